@@ -1,0 +1,1 @@
+"""The machines, and the bundled protocols that run on them."""

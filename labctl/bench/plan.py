@@ -1,0 +1,139 @@
+"""Choosing between a bench's hardware and its twins, and the calibration that goes with each."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+import labctl
+from labctl._stored import Tree, pack
+from labctl.bench.bench import Bench
+from labctl.bench.hardware import hardware_bench
+from labctl.bench.simulated import SimulatedBench
+from labctl.bench.spec import BenchSpec, parse_bench, read_bench
+from labctl.bench.twin import TwinChoice, parse_twin
+from labctl.calibrations import read_calibration
+from labctl.settings import merged
+
+DEFAULT_BENCH = "fourier"
+
+
+@dataclass(frozen=True)
+class BenchPlan:
+    """A bench that is ready to be opened. Making one touches no device."""
+
+    spec: BenchSpec
+    twin: Tree | None
+    """The whole [twin] table, or None for hardware."""
+    calibration_path: Path
+    fitted: bool = False
+    """Whether the twin was fitted to the calibration, which it must then leave unchanged."""
+
+    @property
+    def simulated(self) -> bool:
+        return self.twin is not None
+
+    def describe(self) -> str:
+        name = f"the bundled bench {self.spec.name}" if self.spec.bundled else self.spec.name
+        if self.twin is None:
+            return f"the hardware of {name}"
+        if self.fitted:
+            return f"a twin of {name}, fitted to {self.calibration_path.name}"
+        return f"the {self.twin['preset']} twin (seed {self.twin['seed']}) of {name}"
+
+    def build(self, noise_seed: int | None = None) -> Bench:
+        """Make the bench without opening it. `noise_seed` varies a twin's noise, not its flaws."""
+        if self.twin is None:
+            return hardware_bench(self.spec)
+        return SimulatedBench(self.spec, self.twin, noise_seed)
+
+    def open(self, noise_seed: int | None = None) -> Bench:
+        bench = self.build(noise_seed)
+        bench.open()
+        return bench
+
+    def stored(self) -> Tree:
+        return {
+            "path": self.spec.path.as_posix(),
+            "table": self.spec.table,
+            "twin": self.twin,
+            "calibration_path": self.calibration_path.as_posix(),
+            "fitted": self.fitted,
+        }
+
+    @classmethod
+    def from_stored(cls, tree: Tree) -> "BenchPlan":
+        spec = parse_bench(tree["table"], Path(tree["path"]))
+        return cls(spec, tree["twin"], Path(tree["calibration_path"]), tree["fitted"])
+
+
+def plan_bench(
+    source: str | Path | BenchSpec | None = None,
+    *,
+    simulate: bool = False,
+    twin: Mapping[str, Any] | None = None,
+    calibration: str | Path | None = None,
+    fit: bool = True,
+) -> BenchPlan:
+    """Decide what to open.
+
+    A bundled bench is always a twin, and so is any bench when `twin` has changes to its [twin]
+    table. The twin is fitted to the bench's calibration if there is one, unless `fit` is false or
+    `twin` names a preset.
+    """
+    spec = source if isinstance(source, BenchSpec) else read_bench(source or DEFAULT_BENCH)
+    own_path = Path(calibration).absolute() if calibration else spec.calibration_path
+    if not (simulate or twin or spec.bundled):
+        if spec.twin:
+            parse_twin(spec, spec.twin)  # a slip there should not wait for the next dry run
+        return BenchPlan(spec, None, own_path)
+    changes = twin or {}
+    fitted = fit and "preset" not in changes and (bool(calibration) or own_path.exists())
+    table = merged(TwinChoice().as_table(), spec.twin)
+    if fitted:
+        measured = read_calibration(own_path)
+        measured.require_fit(spec)
+        table = merged(table, measured.twin_effects())
+    table = merged(table, changes)
+    parse_twin(spec, table)
+    path = own_path if fitted or calibration else _twin_calibration_path(spec, table)
+    return BenchPlan(spec, table, path, fitted)
+
+
+def _twin_calibration_path(spec: BenchSpec, table: Tree) -> Path:
+    """Twins keep their calibrations in the user's cache, under a name for all that shapes them."""
+    physics = {key: table[key] for key in sorted(table) if key not in ("real_time", "faults")}
+    devices = {role: device.settings.as_table() for role, device in spec.devices.items()}
+    key = {
+        "labctl": labctl.__version__,
+        "bench": [spec.optics.as_table(), devices],
+        "twin": physics,
+    }
+    folder = os.environ.get("LABCTL_CACHE") or platformdirs.user_cache_dir("labctl", False)
+    digest = hashlib.sha256(pack(key, compress=False)).hexdigest()[:16]
+    return Path(folder, f"twin-{digest}.calibration.npz")
+
+
+def open_bench(
+    source: str | Path | None = None,
+    *,
+    simulate: bool = False,
+    twin: str | None = None,
+    twin_seed: int | None = None,
+    calibration: str | Path | None = None,
+) -> Bench:
+    """Open a bench file's devices, or with `simulate` their twins. Use it in a `with` block.
+
+    `source` may also name a bundled bench. `twin` ("ideal" or "typical") and `twin_seed` choose
+    the twin; without `twin`, a calibrated bench gets one fitted to its calibration.
+    """
+    changes = twin_changes(twin, twin_seed)
+    return plan_bench(source, simulate=simulate, twin=changes, calibration=calibration).open()
+
+
+def twin_changes(preset: str | None, seed: int | None) -> Tree:
+    return {key: value for key, value in (("preset", preset), ("seed", seed)) if value is not None}

@@ -1,0 +1,78 @@
+"""The contract between a bench and the twins that stand in for its devices."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from labctl import _plugins
+from labctl._stored import Tree
+from labctl.bench.spec import BenchSpec
+from labctl.devices import Clock, Context, Device
+from labctl.errors import InputError, suggestion
+from labctl.settings import Settings, merged, parse
+
+E = TypeVar("E", bound=Settings)
+
+
+class TwinChoice(Settings):
+    """The keys of [twin] that all twins share. Every other key is a table of effects."""
+
+    preset: Literal["ideal", "typical"] = "typical"
+    seed: int = Field(default=1, ge=0)
+    real_time: bool = False
+    """Really wait, as the bench would."""
+
+
+@dataclass(frozen=True)
+class TwinSeeds:
+    hidden: np.random.SeedSequence
+    """For what is fixed about this bench, such as its aberrations."""
+    noise: np.random.SeedSequence
+    """For what differs from frame to frame."""
+
+
+class Twin(ABC, Generic[E]):
+    """A model of some kinds of device, and of the physics that joins them."""
+
+    kinds: ClassVar[frozenset[str]]
+    effects_type: ClassVar[type[Settings]]
+    """Its defaults are the ideal twin."""
+    typical: ClassVar[Tree]
+    """The typical twin, as a bench file would give it."""
+
+    def __init__(self, spec: BenchSpec, effects: E, clock: Clock, seeds: TwinSeeds) -> None:
+        self.spec = spec
+        self.effects = effects
+        self.clock = clock
+
+    @abstractmethod
+    def device(self, context: Context) -> Device[Any]:
+        """Make the stand-in for the device in `context.role`."""
+
+    @abstractmethod
+    def state(self) -> Tree:
+        """All that has changed since opening, so that a resumed run sees the very same noise."""
+
+    @abstractmethod
+    def restore(self, state: Tree) -> None: ...
+
+
+def parse_twin(spec: BenchSpec, table: Mapping[str, Any]) -> tuple[TwinChoice, dict[str, Settings]]:
+    """Check a [twin] table, and return it with the effects of each twin that the bench needs."""
+    shared = {key: value for key, value in table.items() if key in TwinChoice.model_fields}
+    choice = parse(TwinChoice, shared, spec.name, "twin")
+    kinds = {device.kind for device in spec.devices.values()}
+    known, effects = set(TwinChoice.model_fields), {}
+    for name, twin in _plugins.load_all("twin").items():
+        if twin.kinds & kinds:
+            known.update(twin.effects_type.model_fields)
+            own = {key: table[key] for key in twin.effects_type.model_fields if key in table}
+            preset = twin.typical if choice.preset == "typical" else {}
+            effects[name] = parse(twin.effects_type, merged(preset, own), spec.name, "twin")
+    for key in sorted(table.keys() - known):
+        raise InputError(f"{spec.name}: twin.{key} is not a known key. {suggestion(key, known)}")
+    return choice, effects

@@ -1,0 +1,170 @@
+"""What is known about one bench, and its file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from labctl._stored import Tree, pack, unpack, write_whole
+from labctl._text import MEGABYTE, read_bytes
+from labctl.errors import CalibrationError, InputError
+from labctl.plots import Plot
+from labctl.settings import merged, require_readable
+
+if TYPE_CHECKING:
+    from labctl.bench import Bench, BenchSpec
+
+FORMAT = "labctl calibration"
+FORMAT_VERSION = 1
+
+# The settings that change what a device does to light, or makes of it. A port, say, does not.
+_BINDING_SETTINGS = frozenset(
+    {"model", "rows", "cols", "pitch", "bits", "two_pi_level", "window", "correction", "lut"}
+    | {"channels", "weight_bits"}
+)
+_BOUND_KINDS = frozenset({"slm", "camera", "aim_board"})
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What one routine made of its measurements."""
+
+    summary: str
+    values: Tree
+    """What machines and later routines use."""
+    plots: list[Plot] = field(default_factory=list)
+    twin: Tree = field(default_factory=dict)
+    """The same knowledge as effects for a [twin] table."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    finding: Finding
+    data: Tree
+    """The measurements that were fitted."""
+    serial: int
+    """Rises with every routine that is run."""
+    needs: list[str]
+    made_at: str
+    bench_s: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Findings by routine name: `calibration["dark"]` is that routine's values."""
+
+    made_with: Tree = field(default_factory=dict)
+    identities: Tree = field(default_factory=dict)
+    entries: Mapping[str, Entry] = field(default_factory=dict)
+
+    @classmethod
+    def empty(cls, bench: Bench) -> Calibration:
+        return cls(_binding(bench.spec), _identities(bench))
+
+    def __contains__(self, routine: str) -> bool:
+        return routine in self.entries
+
+    def __getitem__(self, routine: str) -> Tree:
+        if routine not in self.entries:
+            raise CalibrationError(f"This needs a calibration: run `labctl calibrate {routine}`.")
+        return self.entries[routine].finding.values
+
+    def with_entry(self, routine: str, entry: Entry) -> Calibration:
+        return replace(self, entries={**self.entries, routine: entry})
+
+    def outdated(self) -> list[str]:
+        """The routines that rest on one which has been run again since, oldest first."""
+        stale: list[str] = []
+        for name, entry in sorted(self.entries.items(), key=lambda item: item[1].serial):
+            if any(n in stale or self.entries[n].serial > entry.serial for n in entry.needs):
+                stale.append(name)
+        return stale
+
+    def require_current(self, routines: Iterable[str]) -> None:
+        wanted = set(routines)
+        if stale := [name for name in self.outdated() if name in wanted]:
+            raise CalibrationError(
+                f"The calibration of {', '.join(stale)} rests on a routine that has been repeated "
+                f"since. Run `labctl calibrate {' '.join(stale)}`."
+            )
+
+    def require_fit(self, spec: BenchSpec) -> None:
+        """Refuse a bench file that has changed in a way that matters."""
+        _require_same(self.made_with, _binding(spec), spec)
+
+    def require_same_devices(self, bench: Bench) -> None:
+        _require_same(self.identities, _identities(bench), bench.spec)
+
+    def twin_effects(self) -> Tree:
+        effects: Tree = {}
+        for entry in self.entries.values():
+            effects = merged(effects, entry.finding.twin)
+        return effects
+
+    def stored(self) -> Tree:
+        entries = {
+            name: {
+                **vars(entry),
+                "finding": {
+                    **vars(entry.finding),
+                    "plots": [plot.stored() for plot in entry.finding.plots],
+                },
+            }
+            for name, entry in self.entries.items()
+        }
+        return {"format": FORMAT, "version": FORMAT_VERSION, **vars(self), "entries": entries}
+
+    @classmethod
+    def from_stored(cls, tree: Tree, source: object) -> Calibration:
+        if tree.get("format") != FORMAT:
+            raise InputError(f"{source} is not a calibration. `labctl calibrate` makes one.")
+        require_readable(tree.get("version"), FORMAT_VERSION, source)
+        entries = {}
+        for name, entry in tree["entries"].items():
+            plots = [Plot.from_stored(plot) for plot in entry["finding"]["plots"]]
+            finding = Finding(**{**entry["finding"], "plots": plots})
+            entries[name] = Entry(**{**entry, "finding": finding})
+        return cls(tree["made_with"], tree["identities"], entries)
+
+    def save(self, path: Path) -> None:
+        write_whole(path, pack(self.stored()))
+
+
+def read_calibration(path: str | Path) -> Calibration:
+    return Calibration.from_stored(unpack(read_bytes(Path(path), 512 * MEGABYTE), path), path)
+
+
+def _binding(spec: BenchSpec) -> Tree:
+    binding = {f"optics.{key}": value for key, value in spec.optics.as_table().items()}
+    for role, device in spec.devices.items():
+        if device.kind in _BOUND_KINDS:
+            table = device.settings.as_table()
+            for key in sorted(_BINDING_SETTINGS & table.keys()):
+                # A file counts by its name, so that the bench's folder can be moved.
+                is_file = isinstance(getattr(device.settings, key, None), Path)
+                binding[f"devices.{role}.{key}"] = Path(table[key]).name if is_file else table[key]
+    return binding
+
+
+def _identities(bench: Bench) -> Tree:
+    return {
+        f"{role} identity": " ".join(device.identity).strip()
+        for role, device in bench.items()
+        if device.kind in _BOUND_KINDS
+    }
+
+
+def _require_same(then: Tree, now: Tree, spec: BenchSpec) -> None:
+    if difference := next(_differences(then, now), None):
+        raise CalibrationError(
+            f"The calibration does not fit {spec.name}: {difference}. "
+            "Run `labctl calibrate` to repeat all routines."
+        )
+
+
+def _differences(then: Tree, now: Tree) -> Iterator[str]:
+    for key in {**then, **now}:
+        if then.get(key) != now.get(key):
+            yield f"{key} was {then.get(key) or 'not set'}, and is now {now.get(key) or 'not set'}"

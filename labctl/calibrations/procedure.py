@@ -1,0 +1,129 @@
+"""Running calibration routines in their order, and opening a bench with its calibration."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+from labctl import _plugins
+from labctl.bench import Bench, BenchPlan, BenchSpec
+from labctl.calibrations.calibration import Calibration, Entry, read_calibration
+from labctl.calibrations.routine import Routine
+from labctl.errors import CalibrationError, TransientError
+
+Listener = Callable[[str, Entry | None], None]
+"""Hears a routine's name with None as it starts, and with its entry once it has passed."""
+
+_ATTEMPTS = 3
+
+
+def _unheard(routine: str, entry: Entry | None) -> None:
+    pass
+
+
+def _routine(name: str) -> type[Routine]:
+    routine: type[Routine] = _plugins.load("routine", name)
+    return routine
+
+
+def in_order(spec: BenchSpec, names: Iterable[str] | None = None) -> list[str]:
+    """The named routines, or all, and those they follow, as far as they apply to the bench."""
+    order: list[str] = []
+
+    def visit(name: str) -> None:
+        routine = _routine(name)
+        if name not in order and routine.applies(spec):
+            for earlier in (*routine.after, *routine.needs):
+                visit(earlier)
+            order.append(name)
+
+    for name in _plugins.names("routine") if names is None else names:
+        visit(name)
+    return order
+
+
+def calibrate(
+    bench: Bench,
+    calibration: Calibration,
+    names: Iterable[str],
+    path: Path | None = None,
+    listener: Listener = _unheard,
+) -> Calibration:
+    """Run exactly these routines. The file at `path` is replaced once all of them have passed."""
+    apply(bench, calibration)
+    bench.light_on()
+    for name in names:
+        listener(name, None)
+        entry = _run(name, bench, calibration)
+        calibration = calibration.with_entry(name, entry)
+        _routine(name).apply(bench, entry.finding.values)
+        listener(name, entry)
+    if path:
+        calibration.save(path)
+    return calibration
+
+
+def _run(name: str, bench: Bench, calibration: Calibration) -> Entry:
+    routine = _routine(name)(bench, calibration)
+    start_s = bench.clock.now()
+    try:
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                data = routine.measure()
+                break
+            except TransientError:
+                if attempt == _ATTEMPTS:
+                    raise
+        finding = routine.fit(data)
+        routine.judge(finding)
+    except CalibrationError as error:
+        raise CalibrationError(f"Calibration stopped at `{name}`: {error}") from error
+    return Entry(
+        finding,
+        data,
+        serial=1 + max((entry.serial for entry in calibration.entries.values()), default=0),
+        needs=[need for need in routine.needs if need in calibration],
+        made_at=datetime.now(UTC).isoformat(timespec="seconds"),
+        bench_s=bench.clock.now() - start_s,
+    )
+
+
+def apply(bench: Bench, calibration: Calibration) -> None:
+    for name in calibration.entries.keys() & _plugins.names("routine"):
+        _routine(name).apply(bench, calibration[name])
+
+
+def kept_calibration(plan: BenchPlan, routines: Iterable[str]) -> Calibration | None:
+    """The plan's calibration, if it has one; refused if it is unfit or outdated for `routines`."""
+    if not plan.calibration_path.exists():
+        return None
+    calibration = read_calibration(plan.calibration_path)
+    calibration.require_fit(plan.spec)
+    calibration.require_current(in_order(plan.spec, routines))
+    return calibration
+
+
+@contextmanager
+def open_calibrated(
+    plan: BenchPlan,
+    routines: Iterable[str],
+    noise_seed: int | None = None,
+    listener: Listener = _unheard,
+) -> Iterator[tuple[Bench, Calibration]]:
+    """Open a bench with its light on, having first run those of `routines` that it never has."""
+    needed = in_order(plan.spec, routines)
+    calibration = kept_calibration(plan, needed) if needed else None
+    missing = [name for name in needed if calibration is None or name not in calibration]
+    if missing and plan.twin is not None:
+        # On a twin of its own, so that a run is the same whether or not it had to calibrate.
+        steady = {key: value for key, value in plan.twin.items() if key != "faults"}
+        with BenchPlan(plan.spec, steady, plan.calibration_path).open() as bench:
+            path = None if plan.fitted else plan.calibration_path
+            start = calibration or Calibration.empty(bench)
+            calibration, missing = calibrate(bench, start, missing, path, listener), []
+    with plan.open(noise_seed) as bench:
+        calibration = calibration or Calibration.empty(bench)
+        if not plan.fitted:
+            calibration.require_same_devices(bench)
+        path = plan.calibration_path if missing else None
+        yield bench, calibrate(bench, calibration, missing, path, listener)

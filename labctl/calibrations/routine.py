@@ -1,0 +1,74 @@
+"""The contracts of calibration routines, and of the checks that `labctl check` runs."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from labctl._stored import Tree
+from labctl.calibrations.calibration import Calibration, Finding
+
+if TYPE_CHECKING:
+    from labctl.bench import Bench, BenchSpec
+
+
+class _BenchWork:
+    roles: ClassVar[tuple[str, ...]] = ()
+    """It applies to benches that have all of these devices."""
+    needs: ClassVar[tuple[str, ...]] = ()
+    """The routines whose findings it rests on, where they apply. Repeating one outdates it."""
+
+    def __init__(self, bench: Bench, calibration: Calibration) -> None:
+        self.bench = bench
+        self.calibration = calibration
+
+    @classmethod
+    def applies(cls, spec: BenchSpec) -> bool:
+        return all(role in spec.devices for role in cls.roles)
+
+
+class Routine(_BenchWork, ABC):
+    """One step of calibration. It starts with the light on, and leaves it on."""
+
+    after: ClassVar[tuple[str, ...]] = ()
+    """Routines that must come first, but can be repeated without outdating this one."""
+
+    @abstractmethod
+    def measure(self) -> Tree:
+        """Use the devices. What this returns is kept in the calibration file."""
+
+    @abstractmethod
+    def fit(self, data: Tree) -> Finding:
+        """Make sense of the measurements, without using a device."""
+
+    @abstractmethod
+    def judge(self, finding: Finding) -> None:
+        """Raise CalibrationError, naming the likely cause, if the finding cannot be trusted."""
+
+    @classmethod
+    def apply(cls, bench: Bench, values: Tree) -> None:
+        """Pass on to the devices whatever they should know of the finding."""
+
+
+class Figure(NamedTuple):
+    """One measure of a bench's health."""
+
+    key: str
+    """Its name in `labctl check --json`."""
+    label: str
+    value: float
+    limit: float | None = None
+    """The check fails above this."""
+    unit: str = "%"
+    """With "%", the value is a fraction, and is shown as a percentage."""
+
+    @property
+    def ok(self) -> bool:
+        return self.limit is None or self.value <= self.limit
+
+
+class Check(_BenchWork, ABC):
+    """A test of a calibrated bench on patterns that the calibration has not seen."""
+
+    @abstractmethod
+    def measure(self) -> list[Figure]: ...

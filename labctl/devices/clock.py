@@ -1,0 +1,65 @@
+"""The bench's clock. Every wait goes through it, so that a twin can skip the waiting."""
+
+import time
+from abc import ABC, abstractmethod
+
+
+class Clock(ABC):
+    """Seconds since the bench was opened."""
+
+    def __init__(self) -> None:
+        self._settled_s = 0.0
+
+    @abstractmethod
+    def now(self) -> float: ...
+
+    @abstractmethod
+    def sleep(self, duration_s: float) -> None: ...
+
+    @abstractmethod
+    def _set(self, time_s: float) -> None: ...
+
+    def jump_to(self, time_s: float) -> None:
+        """Continue from a saved moment, at which nothing was left to settle."""
+        self._set(time_s)
+        self._settled_s = time_s
+
+    def unsettle(self, duration_s: float) -> None:
+        """Note that the light is changing, and will be steady after `duration_s`."""
+        self._settled_s = max(self._settled_s, self.now() + duration_s)
+
+    def wait_until_settled(self) -> None:
+        if (remaining_s := self._settled_s - self.now()) > 0:
+            self.sleep(remaining_s)
+
+
+class RealClock(Clock):
+    def __init__(self) -> None:
+        super().__init__()
+        self._start_s = time.perf_counter()  # monotonic() ticks at 16 ms on Windows
+
+    def now(self) -> float:
+        return time.perf_counter() - self._start_s
+
+    def sleep(self, duration_s: float) -> None:
+        time.sleep(max(duration_s, 0.0))
+
+    def _set(self, time_s: float) -> None:
+        self._start_s = time.perf_counter() - time_s
+
+
+class VirtualClock(Clock):
+    """Moves only when asked to sleep, and then at once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._now_s = 0.0
+
+    def now(self) -> float:
+        return self._now_s
+
+    def sleep(self, duration_s: float) -> None:
+        self._now_s += max(duration_s, 0.0)
+
+    def _set(self, time_s: float) -> None:
+        self._now_s = time_s

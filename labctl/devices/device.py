@@ -1,0 +1,96 @@
+"""What all devices share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
+
+from pydantic import Field
+
+from labctl.devices.clock import Clock
+from labctl.errors import DeviceError
+from labctl.settings import Seconds, Settings
+
+T = TypeVar("T")
+
+
+class DeviceSettings(Settings):
+    model: str = ""
+    """The data sheet that the other values default to."""
+    timeout_s: Seconds = Field(default=10.0, gt=0)
+
+
+class Identity(NamedTuple):
+    model: str
+    serial: str = ""
+
+
+class Caller(Protocol):
+    """Runs a device's hooks. For hardware, that is where the time limit is enforced."""
+
+    def __call__(self, limit_s: float, hook: Callable[..., T], *args: Any) -> T: ...
+
+
+def call_directly(limit_s: float, hook: Callable[..., T], *args: Any) -> T:
+    return hook(*args)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a device is told about the bench that it is on."""
+
+    role: str
+    clock: Clock
+    wavelength_m: float | None = None
+    call: Caller = call_directly
+
+
+S = TypeVar("S", bound=DeviceSettings)
+
+
+class Device(Generic[S]):
+    """Public methods check their arguments and keep the bench's rules.
+
+    A driver or twin implements the hooks, whose names start with an underscore. Creating a device
+    touches nothing; `open` does.
+    """
+
+    kind: ClassVar[str]
+    settings_type: ClassVar[type[DeviceSettings]] = DeviceSettings
+
+    def __init__(self, settings: S, context: Context) -> None:
+        self.settings = settings
+        self.context = context
+        self.role = context.role
+        self.clock = context.clock
+        self.identity = Identity(settings.model)
+        self.is_open = False
+
+    def open(self) -> None:
+        self.is_open = True  # from here on `close` has something to undo, even if opening fails
+        self.identity = self._call(self._open)
+
+    def close(self) -> None:
+        if self.is_open:
+            try:
+                self._call(self._close)
+            finally:
+                self.is_open = False
+
+    def status(self) -> dict[str, str]:
+        """Ask the device how it is, and raise DeviceError if it reports a fault."""
+        return self._call(self._status)
+
+    def _call(self, hook: Callable[..., T], *args: Any, extra_s: float = 0.0) -> T:
+        """Run a hook within the device's time limit, plus `extra_s` for work known to be long."""
+        if not self.is_open:
+            raise DeviceError(f"{self.role} is closed. Use it inside the bench's `with` block.")
+        return self.context.call(self.settings.timeout_s + extra_s, hook, *args)
+
+    def _open(self) -> Identity:
+        raise NotImplementedError
+
+    def _close(self) -> None:
+        """Release the device. Also called after `_open` has failed part-way."""
+
+    def _status(self) -> dict[str, str]:
+        return {}

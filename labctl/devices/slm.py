@@ -1,0 +1,137 @@
+"""The interface of a spatial light modulator."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from labctl._arrays import Ints, Shape
+from labctl._compiled import kernel
+from labctl.devices.device import Context, Device, DeviceSettings
+from labctl.errors import InputError
+from labctl.settings import Metres, Seconds
+
+
+class SlmSettings(DeviceSettings):
+    rows: int = Field(ge=16, le=8192)
+    cols: int = Field(ge=16, le=8192)
+    pitch_m: Metres = Field(gt=0)
+    bits: int = Field(ge=1, le=16)
+    two_pi_level: float = Field(gt=0)
+    """The grey level that the maker says gives a phase of 2 pi at the bench's wavelength."""
+    settle_s: Seconds = Field(default=0.3, ge=0)
+    """The wait after each pattern, until calibration has measured it."""
+
+    @property
+    def shape(self) -> Shape:
+        return self.rows, self.cols
+
+    @property
+    def max_level(self) -> int:
+        return (1 << self.bits) - 1
+
+    @property
+    def dtype(self) -> type[np.uint8 | np.uint16]:
+        return np.uint8 if self.bits <= 8 else np.uint16
+
+
+class Patches(NamedTuple):
+    """Rectangles of one size. Where they overlap, the later one wins."""
+
+    corners: Ints
+    """(count, 2): each patch's top row and left column."""
+    levels: Ints
+    """(count, rows, columns)"""
+
+
+S = TypeVar("S", bound=SlmSettings)
+
+
+class Slm(Device[S], ABC):
+    """Shows integer grey levels. The bench's next `grab` waits for them to settle."""
+
+    kind = "slm"
+    settings_type = SlmSettings
+
+    def __init__(self, settings: S, context: Context) -> None:
+        super().__init__(settings, context)
+        self.shape = settings.shape
+        self.settle_s = settings.settle_s
+        self._levels: Ints = np.zeros(self.shape, settings.dtype)
+
+    @property
+    def levels(self) -> Ints:
+        """A copy of the pattern on show."""
+        return self._levels.copy()
+
+    def show(self, levels: ArrayLike) -> None:
+        """Show a whole frame, given as (rows, columns)."""
+        frame = self._checked(levels)
+        if frame.shape != self.shape:
+            raise InputError(
+                f"{self.role} has {self.shape} pixels as (rows, columns), "
+                f"but the pattern has shape {frame.shape}."
+            )
+        np.copyto(self._levels, frame)
+        self._call(self._show, self._levels)
+        self.clock.unsettle(self.settle_s)
+
+    def show_patches(self, corners: ArrayLike, levels: ArrayLike) -> None:
+        """Change some rectangles, as described by `Patches`, and keep the rest."""
+        patches = Patches(np.asarray(corners), self._checked(levels))
+        if (
+            patches.levels.ndim != 3
+            or patches.corners.shape != (len(patches.levels), 2)
+            or patches.corners.dtype.kind not in "iu"
+        ):
+            raise InputError(
+                f"{self.role}: patches need whole-number corners of shape (count, 2) "
+                "and levels of shape (count, rows, columns)."
+            )
+        patches = Patches(np.ascontiguousarray(patches.corners, np.int64), patches.levels)
+        if not _paste(self._levels, *patches):
+            raise InputError(
+                f"{self.role}: a patch reaches beyond the panel's {self.shape} pixels."
+            )
+        self._call(self._show_patches, patches)
+        self.clock.unsettle(self.settle_s)
+
+    def _checked(self, levels: ArrayLike) -> Ints:
+        array, top = np.asarray(levels), self.settings.max_level
+        if array.dtype.kind not in "iu":
+            raise InputError(
+                f"{self.role} takes integer grey levels, not {array.dtype}. Round them."
+            )
+        always_in_range = array.dtype == np.uint8 and top >= 255
+        if not always_in_range and array.size and not 0 <= array.min() <= array.max() <= top:
+            raise InputError(
+                f"{self.role} takes grey levels 0 to {top}, but the pattern runs from "
+                f"{array.min()} to {array.max()}. Wrap it."
+            )
+        return np.ascontiguousarray(array, self.settings.dtype)
+
+    @abstractmethod
+    def _show(self, levels: Ints) -> None:
+        """Send a whole frame. The array is reused afterwards, so copy what you keep."""
+
+    def _show_patches(self, patches: Patches) -> None:
+        """Override this if the device can do better than sending the whole frame again."""
+        self._show(self._levels)
+
+
+@kernel
+def _paste(frame: Ints, corners: Ints, levels: Ints) -> bool:
+    """Paste all patches, or none if any lies outside the frame."""
+    count, rows, cols = levels.shape
+    for k in range(count):
+        top, left = corners[k, 0], corners[k, 1]
+        if top < 0 or left < 0 or top > frame.shape[0] - rows or left > frame.shape[1] - cols:
+            return False
+    for k in range(count):
+        for row in range(rows):
+            line = frame[corners[k, 0] + row, corners[k, 1] :]
+            for col in range(cols):
+                line[col] = levels[k, row, col]
+    return True

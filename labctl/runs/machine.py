@@ -1,0 +1,110 @@
+"""The contract between the runner and a feedback loop."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from labctl._arrays import Array
+from labctl._stored import Tree
+from labctl.bench import Bench, BenchSpec
+from labctl.calibrations import Calibration
+from labctl.plots import Plot
+from labctl.problems.problem import Problem
+from labctl.settings import Settings
+
+S = TypeVar("S", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a machine is asked to do. The run ends at the first limit it meets."""
+
+    problem: Problem
+    spec: BenchSpec
+    seed: int
+    steps: int | None = None
+    seconds: float | None = None
+
+
+class Step(NamedTuple):
+    """What came of one measurement."""
+
+    decision: int
+    """The machine's own code for what it chose. Replay compares it."""
+    energy: float
+    """What the machine now believes its state's energy to be, from readings alone."""
+    solution: Array | None = None
+    """The state it moved to, in the problem's terms, or None if it stayed. The runner scores it."""
+    exact_energy: float | None = None
+    """The true value of `energy`, for the record only; None if unchanged or unknown."""
+    work: int = 1
+    """How many steps this counts as, for machines that take many at once."""
+
+
+class Machine(ABC, Generic[S]):
+    """A feedback loop, one step at a time: propose, measure, decide.
+
+    Only `attach`, `measure` and `check_drift` use devices. `propose` and `decide` depend on
+    nothing but the seed, the progress and the readings, so a run can be replayed with no bench.
+    """
+
+    settings_type: ClassVar[type[Settings]] = Settings
+    default_bench: ClassVar[str | None] = None
+    """The bundled bench to use when none is given; None for a machine that needs no devices."""
+    routines: ClassVar[tuple[str, ...]] = ()
+    """The calibration routines that `attach` relies on, where they apply to the bench."""
+    reading_unit: ClassVar[str] = ""
+
+    default_steps: int = 1000
+    """The limit of a task that gives none."""
+    finished: bool = False
+    """Set to end the run before its limit."""
+    flip_energy: float | None = None
+    """The typical size of one move, which a dry run compares the energy noise with."""
+
+    def __init__(self, task: Task, settings: S) -> None:
+        """Plan the run, and raise InputError if it cannot work. No device is open yet."""
+        self.task = task
+        self.settings = settings
+        self.rng = np.random.default_rng(task.seed)
+        self.notes: list[str] = []
+        """What the user should know; shown before the run and kept in its record."""
+
+    def attach(self, bench: Bench, calibration: Calibration, saved: Tree | None = None) -> None:
+        """Get the devices ready. On resuming, `saved` is what `bench_state` returned."""
+
+    @abstractmethod
+    def propose(self, progress: float) -> Any:
+        """Choose what to measure next. `progress` runs from 0 to 1 over the task's limit."""
+
+    @abstractmethod
+    def measure(self, proposal: Any) -> Array:
+        """Return the readings. After a TransientError it is called again with the same proposal."""
+
+    @abstractmethod
+    def decide(self, proposal: Any, readings: Array) -> Step: ...
+
+    def check_drift(self) -> Tree:
+        """Measure and correct slow changes, and return what was found, for the log."""
+        return {}
+
+    def state(self) -> Tree:
+        """All that `propose` and `decide` remember."""
+        return {"rng": self.rng.bit_generator.state}
+
+    def restore(self, state: Tree) -> None:
+        self.rng.bit_generator.state = state["rng"]
+
+    def bench_state(self) -> Tree:
+        """All that `measure` remembers, such as exposure and spot positions."""
+        return {}
+
+    def summary(self) -> Tree:
+        """Further figures for the result, as plain JSON values."""
+        return {}
+
+    def plots(self) -> list[Plot]:
+        """Further plots for the report."""
+        return []

@@ -1,0 +1,158 @@
+"""Typed settings for files and plug-ins, with units and with errors that name the place."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+)
+from pydantic_core import ErrorDetails
+from quantiphy import QuantiPhyError, Quantity
+
+from labctl.errors import InputError, suggestion
+
+__all__ = ["Amperes", "FilePath", "Metres", "Seconds", "Settings", "Watts", "parse", "with_unit"]
+
+_UNIT_SUFFIX = re.compile(r"_(m|s|w|a)$")
+_MULTIPLES = {"s": {"min": 60.0, "h": 3600.0}, "m": {"cm": 0.01}}
+
+
+class _Quantity(Quantity):  # type: ignore[misc]
+    """Has its own preferences, so that "1 m" is a metre and not a thousandth."""
+
+
+_Quantity.set_prefs(known_units=["m", "min", "cm"], spacer=" ", comma="_")
+
+
+def with_unit(value: float, unit: str) -> str:
+    """Write a value for people: 0.005 and "W" give "5 mW"."""
+    return str(_Quantity(value, unit).render(prec=2))
+
+
+def _in_unit(unit: str, example: str) -> BeforeValidator:
+    def convert(value: object, info: ValidationInfo) -> float:
+        # In Python the unit is in the name (exposure_s=1e-3); in a file it must be written.
+        if isinstance(value, int | float) and not isinstance(value, bool) and not info.context:
+            return float(value)
+        if not isinstance(value, str):
+            raise ValueError(f'{value!r} has no unit; write it in quotes, like "{example}"')
+        try:
+            quantity = _Quantity(value.strip())
+        except QuantiPhyError:
+            raise ValueError(f'{value!r} is not a number and a unit, like "{example}"') from None
+        factor = {unit: 1.0, **_MULTIPLES.get(unit, {})}.get(quantity.units)
+        if factor is None or not math.isfinite(quantity):
+            fault = "the wrong unit" if quantity.units else "no unit"
+            raise ValueError(f'{value!r} has {fault}; write it like "{example}"')
+        return float(quantity) * factor
+
+    return BeforeValidator(convert)
+
+
+def _written_in(unit: str) -> PlainSerializer:
+    return PlainSerializer(lambda value: f"{value!r} {unit}", when_used="json")
+
+
+def _beside_its_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = info.context["folder"] if info.context else Path()
+    return (folder / path.expanduser()).absolute()
+
+
+Metres = Annotated[float, _in_unit("m", "532 nm"), _written_in("m")]
+Seconds = Annotated[float, _in_unit("s", "15 ms"), _written_in("s")]
+Watts = Annotated[float, _in_unit("W", "5 mW"), _written_in("W")]
+Amperes = Annotated[float, _in_unit("A", "40 mA"), _written_in("A")]
+FilePath = Annotated[Path, AfterValidator(_beside_its_file)]
+
+
+class Settings(BaseModel):
+    """Base of all settings. The field `max_power_w` is the key `max_power` in a file."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        populate_by_name=True,
+        protected_namespaces=(),
+        alias_generator=lambda name: _UNIT_SUFFIX.sub("", name),
+    )
+
+    def as_table(self) -> dict[str, Any]:
+        """Return every setting as a file would give it; `parse` reads it back exactly."""
+        return self.model_dump(mode="json", by_alias=True)
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def parse(
+    model: type[S], table: Mapping[str, Any], source: str, section: str = "", folder: Path = Path()
+) -> S:
+    """Validate `table`, which stands at `section` of `source`. Paths are relative to `folder`."""
+    try:
+        return model.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        # A mistyped key also makes the right one go missing, and one message is enough.
+        faults = error.errors()
+        faults = [fault for fault in faults if fault["type"] == "extra_forbidden"] or faults
+        lines = dict.fromkeys(f"{source}: {_explain(model, fault, section)}" for fault in faults)
+        raise InputError("\n".join(lines)) from None
+
+
+def _explain(model: type[BaseModel], fault: ErrorDetails, section: str) -> str:
+    steps = [str(step) for step in fault["loc"]]
+    place = ".".join(filter(None, [section, *steps])) or "settings"
+    if fault["type"] == "extra_forbidden":
+        return f"{place} is not a known key. {suggestion(steps[-1], _keys_at(model, steps[:-1]))}"
+    if fault["type"] == "missing":
+        return f"{place} is missing. Add it."
+    if fault["type"] == "value_error":
+        return f"{place}: {str(fault['ctx']['error']).rstrip('.')}."
+    reason = "Input should be a table" if fault["type"] == "model_type" else fault["msg"]
+    return f"{place} {reason.removeprefix('Input ')}, not {fault['input']!r:.60}."
+
+
+def _keys_at(model: type[BaseModel], steps: list[str]) -> list[str]:
+    for step in steps:
+        for name, field in model.model_fields.items():
+            if step in (name, field.alias):
+                model = next(_models_in(field.annotation), model)
+                break
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    for argument in get_args(annotation):
+        yield from _models_in(argument)
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `base` with `changes` laid over it, table by table."""
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_tables else value
+    return result
+
+
+def require_readable(version: object, newest: int, source: object) -> None:
+    """Refuse a stored format that a later labctl wrote."""
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{source}: version must be a whole number from 1, not {version!r}.")
+    if version > newest:
+        raise InputError(
+            f"{source} has format version {version}, and this labctl reads up to {newest}. "
+            "Upgrade labctl to open it."
+        )

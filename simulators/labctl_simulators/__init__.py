@@ -1,0 +1,1 @@
+"""Software twins. They see what a device would be sent, and nothing else."""
