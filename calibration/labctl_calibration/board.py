@@ -1,0 +1,5 @@
+from labctl.calibrations import Routine
+
+
+class Board(Routine):
+    roles = ("board",)

@@ -1,0 +1,1 @@
+"""The checks that `labctl check` runs."""

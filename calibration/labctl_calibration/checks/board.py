@@ -1,0 +1,5 @@
+from labctl.calibrations import Check
+
+
+class BoardCheck(Check):
+    roles = ("board",)
