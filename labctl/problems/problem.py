@@ -1,14 +1,23 @@
-"""What the runner needs to know of any problem."""
+"""What the runner and the machines need to know of any problem."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from labctl._arrays import Array, Floats, Ints
 from labctl._stored import Tree
+from labctl.errors import InputError
 from labctl.plots import Plot
 
+if TYPE_CHECKING:
+    from labctl.problems.program import QuadraticProgram
+
 Sense = Literal["min", "max"]
+
+KINDS: dict[str, type["Problem"]] = {}
+"""Every class of problem that has been imported, by its `kind`."""
 
 
 class Problem(ABC):
@@ -20,10 +29,17 @@ class Problem(ABC):
 
     kind: ClassVar[str]
     """Names the class in run records, so it never changes."""
+    either_sense: ClassVar[bool] = False
+    """Whether users may choose between minimising and maximising."""
 
     name: str = ""
     sense: Sense = "min"
     best_known: float | None = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "kind" in vars(cls):
+            KINDS[cls.kind] = cls
 
     @property
     @abstractmethod
@@ -44,6 +60,14 @@ class Problem(ABC):
     def plots(self, solution: ArrayLike) -> list[Plot]:
         return []
 
+    def program(self) -> "QuadraticProgram":
+        """The same problem, with the same objective and sense, in the form that machines take."""
+        raise InputError(f"A {self.kind} problem has no quadratic form; use a machine made for it.")
+
+    def solution_of(self, variables: Array) -> Array:
+        """The solution that the variables of `program()` stand for."""
+        return variables
+
     @abstractmethod
     def stored(self) -> Tree:
         """The data that `from_stored` needs."""
@@ -51,3 +75,34 @@ class Problem(ABC):
     @classmethod
     @abstractmethod
     def from_stored(cls, tree: Tree) -> Self: ...
+
+
+def as_vector(solution: ArrayLike, size: int) -> Floats:
+    """Check that a solution is `size` finite numbers."""
+    try:
+        values = np.asarray(solution, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"A solution is a list of {size} numbers.") from None
+    if values.shape != (size,):
+        raise InputError(f"A solution is a list of {size} numbers; this has shape {values.shape}.")
+    if not np.isfinite(values).all():
+        raise InputError("A solution cannot hold NaN or infinity.")
+    return values
+
+
+def as_bits(solution: ArrayLike, size: int) -> Floats:
+    """Check that a solution is zeros and ones. Spins are taken too: -1 stands for 0."""
+    values = as_vector(solution, size)
+    if (wrong := (values != 0) & (np.abs(values) != 1)).any():
+        raise InputError(f"A solution holds only 0 and 1, not {values[wrong][0]:g}.")
+    return np.maximum(values, 0.0)
+
+
+def as_indices(solution: ArrayLike, size: int, choices: int) -> Ints:
+    """Check that a solution is 0-based indices, with -1 where no single choice was made."""
+    values = as_vector(solution, size)
+    if (wrong := (values != np.round(values)) | (values < -1) | (values >= choices)).any():
+        raise InputError(
+            f"A solution holds indices from 0 to {choices - 1}, not {values[wrong][0]:g}."
+        )
+    return values.astype(np.int64)

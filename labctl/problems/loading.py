@@ -1,0 +1,147 @@
+"""Getting a problem from a file, an experiment or a run record."""
+
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from labctl._stored import Tree
+from labctl.errors import InputError, suggestion
+from labctl.problems.problem import KINDS, Problem, Sense
+from labctl.problems.readers import recognise
+from labctl.settings import FilePath, Settings, parse, require_readable
+
+_STORED_VERSION = 1
+_PACKAGES = ("readers", "generators", "spatial", "mixed")
+
+
+class _Source(Settings):
+    """The keys of a [problem] table that every format and generator shares."""
+
+    file: FilePath | None = None
+    format: str | None = None
+    generator: str | None = None
+    sense: Sense | None = None
+    best_known: float | None = None
+
+
+def read_problem(
+    path: str | PathLike[str],
+    format: str | None = None,  # noqa: A002
+    sense: Sense | None = None,
+    **options: Any,
+) -> Problem:
+    """Read a problem file. Its format is recognised unless the file could mean two things.
+
+    `sense` is "min" or "max", and overrides the format's own. `options` are the format's, such
+    as `instance=3` or `parts=4`.
+    """
+    path = Path(path).expanduser()
+    return _with_sense(_read(path, format, options, str(path), "", Path()), sense, str(path))
+
+
+def load_problem(table: Mapping[str, Any], source: str, folder: Path = Path()) -> Problem:
+    """Build the problem that the [problem] table of the experiment `source` describes."""
+    shared = {key: value for key, value in table.items() if key in _Source.model_fields}
+    options = {key: value for key, value in table.items() if key not in shared}
+    given = parse(_Source, shared, source, "problem", folder)
+    if given.file is not None and given.generator is None:
+        problem = _read(given.file, given.format, options, source, "problem", folder)
+    elif given.generator is not None and given.file is None and given.format is None:
+        generator = _find("generator", given.generator, source)
+        problem = generator.build(_options(generator.options, options, source, "problem", folder))
+        problem.name = problem.name or given.generator
+    else:
+        _options(Settings, options if not shared else {}, source, "problem", folder)
+        raise InputError(
+            f'{source}: [problem] needs either file = "...", with its format, or generator = "...".'
+        )
+    problem = _with_sense(problem, given.sense, source)
+    if given.best_known is not None:
+        problem.best_known = given.best_known
+    return problem
+
+
+def store_problem(problem: Problem) -> Tree:
+    return {
+        "version": _STORED_VERSION,
+        "kind": problem.kind,
+        "name": problem.name,
+        "sense": problem.sense,
+        "best_known": problem.best_known,
+        "data": problem.stored(),
+    }
+
+
+def restore_problem(tree: Tree) -> Problem:
+    require_readable(tree.get("version"), _STORED_VERSION, "The stored problem")
+    kind = tree["kind"]
+    if kind not in KINDS and not any(kind in KINDS for _ in _packages()):
+        raise InputError(f"The stored problem is a {kind!r}. Import the package that defines it.")
+    problem = KINDS[kind].from_stored(tree["data"])
+    problem.name, problem.sense = tree["name"], tree["sense"]
+    problem.best_known = tree["best_known"]
+    return problem
+
+
+def _read(
+    path: Path, name: str | None, options: dict[str, Any], source: str, section: str, folder: Path
+) -> Problem:
+    reader = _find("format", name or recognise(path), source)
+    settings = _options(reader.options, options, source, section, folder)
+    try:
+        problem: Problem = reader.read(path, settings)
+    except InputError as error:
+        if str(path) in str(error):
+            raise
+        raise InputError(f"{path}: {error}") from error
+    problem.name = problem.name or path.name
+    return problem
+
+
+def _options(
+    model: type[Settings], options: dict[str, Any], source: str, section: str, folder: Path
+) -> Settings:
+    own = [field.alias or name for name, field in model.model_fields.items()]
+    for key in options.keys() - {*own, *model.model_fields}:
+        known = [*own, *_Source.model_fields] if section else own
+        advice = suggestion(key, known) if known else "It takes none."
+        what = f"problem.{key} is not a known key" if section else f"its format has no {key} option"
+        raise InputError(f"{source}: {what}. {advice}")
+    return parse(model, options, source, section, folder)
+
+
+def _with_sense(problem: Problem, sense: str | None, source: str) -> Problem:
+    if sense is None or sense == problem.sense:
+        return problem
+    if sense not in ("min", "max"):
+        raise InputError(f"{source}: the sense is 'min' or 'max', not {sense!r}.")
+    if not problem.either_sense:
+        raise InputError(
+            f"{source}: a {problem.kind} problem is always {problem.sense}imised. "
+            "Leave the sense out."
+        )
+    problem.sense = "min" if sense == "min" else "max"
+    problem.best_known = None
+    return problem
+
+
+def _find(what: str, name: str, source: str) -> Any:
+    known: dict[str, Any] = {}
+    for package in _packages():
+        known |= getattr(package, f"{what.upper()}S", {})
+        if name in known:
+            return known[name]
+    raise InputError(f"{source}: there is no {what} called {name!r}. {suggestion(name, known)}")
+
+
+def _packages() -> Iterator[ModuleType]:
+    """Imported one at a time, so that a Max-Cut file does not wait for image libraries."""
+    for name in _PACKAGES:
+        try:
+            yield import_module(f"labctl.problems.{name}")
+        except ModuleNotFoundError as error:
+            if error.name != f"labctl.problems.{name}":
+                raise

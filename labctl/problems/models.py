@@ -1,0 +1,173 @@
+"""Ising, QUBO and Max-Cut: three ways to write the same unconstrained problem."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from labctl._arrays import Array
+from labctl._stored import Tree
+from labctl.errors import InputError
+from labctl.problems.form import QuadraticForm
+from labctl.problems.matrices import (
+    Matrix,
+    checked_square,
+    compact,
+    restore_matrix,
+    store_matrix,
+    without_diagonal,
+)
+from labctl.problems.problem import Problem, Sense, as_bits
+from labctl.problems.program import QuadraticProgram
+
+
+class _FormProblem(Problem):
+    either_sense = True
+    form: QuadraticForm
+
+    @classmethod
+    def from_form(cls, form: QuadraticForm, sense: Sense = "min") -> Self:
+        problem = cls.__new__(cls)
+        problem.form, problem.sense = form, sense
+        return problem
+
+    @property
+    def size(self) -> int:
+        return self.form.size
+
+    def stored(self) -> Tree:
+        return self.form.stored()
+
+    @classmethod
+    def from_stored(cls, tree: Tree) -> Self:
+        return cls.from_form(QuadraticForm.from_stored(tree))
+
+
+class Ising(_FormProblem):
+    """The energy s' couplings s + fields . s + offset of spins s = +-1.
+
+    Every entry of `couplings` counts once, so give a pair either in one triangle or halved in
+    both. In a solution, 1 is a spin of +1 and 0 a spin of -1.
+    """
+
+    kind = "ising"
+
+    def __init__(
+        self, couplings: Any = None, fields: ArrayLike | None = None, offset: float = 0.0
+    ) -> None:
+        self.form = QuadraticForm.of(couplings, fields, offset).on_spins()
+
+    @classmethod
+    def low_rank(cls, amplitudes: Any, weights: ArrayLike = 1.0) -> Self:
+        """The energy sum_k weights[k] (amplitudes[k] . s)^2, with no n x n matrix."""
+        return cls.from_form(QuadraticForm.of_squares(amplitudes, weights=weights))
+
+    def energy(self, spins: Array) -> Any:
+        """The energy of a state of +-1, or of each row of states."""
+        return self.form(spins)
+
+    def objective(self, solution: ArrayLike) -> float:
+        return float(self.form(2 * as_bits(solution, self.size) - 1))
+
+    def describe(self, solution: ArrayLike) -> str:
+        up = int(as_bits(solution, self.size).sum())
+        return f"{up} spins are up and {self.size - up} are down."
+
+    def to_qubo(self) -> "Qubo":
+        """Substitute s = 2 x - 1."""
+        return Qubo.from_form(self.form.rescaled(2.0, -1.0).on_bits(), self.sense)
+
+    def to_maxcut(self) -> tuple["MaxCut", float]:
+        """Return a graph and the number E0 for which the energy is E0 - cut.
+
+        Fields become edges to one more node, whose side is that of a spin of +1.
+        """
+        form = self.form.expanded().on_spins()
+        weights = 4 * sparse.csr_array(form.matrix)
+        if form.linear.any():
+            edges = sparse.csr_array(2 * form.linear[None])
+            weights = sparse.block_array([[weights, edges.T], [edges, None]])
+        graph = MaxCut(weights)
+        graph.sense = "max" if self.sense == "min" else "min"
+        return graph, float(form(np.ones(self.size)))
+
+    def program(self) -> QuadraticProgram:
+        return self.to_qubo().program()
+
+
+class Qubo(_FormProblem):
+    """The value x' matrix x + offset of bits x. Every entry of `matrix` counts once."""
+
+    kind = "qubo"
+
+    def __init__(self, matrix: Any, offset: float = 0.0, *, sense: Sense = "min") -> None:
+        self.form = QuadraticForm.of(matrix, constant=offset).on_bits()
+        self.sense = sense
+
+    def objective(self, solution: ArrayLike) -> float:
+        return float(self.form(as_bits(solution, self.size)))
+
+    def describe(self, solution: ArrayLike) -> str:
+        return f"{int(as_bits(solution, self.size).sum())} of {self.size} variables are 1."
+
+    def to_ising(self) -> Ising:
+        """Substitute x = (s + 1) / 2."""
+        return Ising.from_form(self.form.rescaled(0.5, 0.5).on_spins(), self.sense)
+
+    def program(self) -> QuadraticProgram:
+        return QuadraticProgram(self.form, sense=self.sense)
+
+
+class MaxCut(Problem):
+    """Split a graph's nodes in two so that the edges between the sides weigh the most.
+
+    `weights` is the adjacency matrix: symmetric, or one triangle of it.
+    """
+
+    kind = "maxcut"
+    either_sense = True
+    sense = "max"
+
+    def __init__(self, weights: Any) -> None:
+        self.weights = adjacency(weights)
+
+    @property
+    def size(self) -> int:
+        return int(self.weights.shape[0])
+
+    def objective(self, solution: ArrayLike) -> float:
+        side = as_bits(solution, self.size)
+        return float(side @ (self.weights @ (1 - side)))
+
+    def describe(self, solution: ArrayLike) -> str:
+        ones = int(as_bits(solution, self.size).sum())
+        return f"The cut parts {ones} nodes from the other {self.size - ones}."
+
+    def to_ising(self) -> Ising:
+        """The Ising model whose energy is minus the cut."""
+        ising = Ising(self.weights / 4, offset=-self.weights.sum() / 4)
+        ising.sense = "min" if self.sense == "max" else "max"
+        return ising
+
+    def program(self) -> QuadraticProgram:
+        cut = QuadraticForm.of(-self.weights, self.weights.sum(axis=1))
+        return QuadraticProgram(cut, sense=self.sense)
+
+    def stored(self) -> Tree:
+        return {"weights": store_matrix(self.weights)}
+
+    @classmethod
+    def from_stored(cls, tree: Tree) -> Self:
+        return cls(restore_matrix(tree["weights"]))
+
+
+def adjacency(weights: Any) -> Matrix:
+    """The symmetric matrix of a graph given whole or as one triangle. Loops are never cut."""
+    matrix = without_diagonal(sparse.csr_array(checked_square(weights, "edge weights")))
+    matrix = sparse.csr_array(matrix)
+    if not sparse.tril(matrix).count_nonzero() or not sparse.triu(matrix).count_nonzero():
+        return compact(matrix + matrix.T)
+    if abs(matrix - matrix.T).max() > 1e-9 * abs(matrix).max():
+        raise InputError("The edge weights must be symmetric, or fill one triangle of the matrix.")
+    return compact((matrix + matrix.T) / 2)

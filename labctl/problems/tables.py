@@ -1,0 +1,194 @@
+"""Tables of numbers and names, as spreadsheets, scripts and editors save them."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from labctl._arrays import Floats
+from labctl._text import MEGABYTE, read_text
+from labctl.errors import InputError
+from labctl.problems.matrices import MAX_MAGNITUDE
+
+MAX_FILE_BYTES = 256 * MEGABYTE
+
+_NUMBER = re.compile(
+    r"[-+\u2212]?((\d+([.,]\d*)?|[.,]\d+)([ed][-+\u2212]?\d+)?|nan|inf|infinity)", re.I | re.ASCII
+)
+_PLAIN = str.maketrans({",": ".", "\u2212": "-", "d": "e", "D": "e"})
+_COMMENT_MARKS = ("#", "%", "!", "//")
+_SAMPLED_LINES = 200
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is meant as a number. NaN is, so that it is refused and not skipped."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def fault(path: Path, line: int, message: str) -> InputError:
+    return InputError(f"{path}, line {line}: {message}")
+
+
+def to_number(cell: str, path: Path, line: int, limit: float = MAX_MAGNITUDE) -> float:
+    if not is_number(cell):
+        found = f"{cell!r:.40} is not a number" if cell else "a number is missing"
+        raise fault(path, line, f"{found}. Correct it.")
+    value = float(cell if cell.isdecimal() else cell.translate(_PLAIN))
+    if not abs(value) <= limit:
+        raise fault(path, line, f"{cell:.40} is not a finite number below {limit:g}. Correct it.")
+    return value
+
+
+def split_rows(text: str, path: Path) -> Iterator[Row]:
+    """Yield the cells of each line that is neither blank nor a comment."""
+    delimiter = _delimiter(list(islice(filter(_has_content, io.StringIO(text)), _SAMPLED_LINES)))
+    for number, line in enumerate(io.StringIO(text), start=1):
+        if not _has_content(line):
+            continue
+        try:
+            cells = _split(line, delimiter)
+        except csv.Error as error:
+            raise fault(path, number, f"{error}. Check its quotation marks.") from None
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(number, cells)
+
+
+def _has_content(line: str) -> bool:
+    start = line.lstrip()
+    is_cell_error = re.match(r"#[A-Z/0]+[!?A]", start)  # a spreadsheet's #N/A or #DIV/0!
+    is_comment = start.startswith(_COMMENT_MARKS) and not is_cell_error
+    return bool(start) and not is_comment and not start.startswith("sep=")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if delimiter == " " else [c.strip() for c in line.split(delimiter)]
+    line = line.replace("\t", " ").strip() if delimiter == " " else line
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The delimiter that leaves the most lines in numbers. A comma may be a decimal mark."""
+
+    def score(delimiter: str) -> tuple[int, int]:
+        try:
+            rows = [_split(line[:2000], delimiter) for line in lines]
+        except csv.Error:
+            return 0, 0
+        numeric = [[is_number(cell) for cell in cells if cell] for cells in rows]
+        if delimiter == " " and all(len(cells) == 1 for cells in rows):
+            return 0, 0
+        split = [row for row, cells in zip(numeric, rows, strict=True) if len(cells) > 1]
+        return sum(map(all, split)), sum(map(any, split))
+
+    scores = {delimiter: score(delimiter) for delimiter in (";", "\t", ",", " ")}
+    best = max(scores, key=lambda delimiter: sum(scores[delimiter]))
+    if scores[";"][1] >= scores[best][1] > 0:
+        return ";"
+    if best == "\t" and scores[" "] > scores["\t"]:
+        return " "
+    return best if any(scores[best]) else " "
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of equal width, below any title and header."""
+
+    path: Path
+    header: list[str]
+    """The columns' names in lower case; empty if the file gives none."""
+    rows: list[Row]
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0].cells)
+
+    def column(self, *names: str, default: int | None = None) -> int:
+        """The first column whose heading starts with one of `names`, or else `default`."""
+        for matches in (str.__eq__, str.startswith):
+            for name in names:
+                for index, heading in enumerate(self.header):
+                    if matches(heading, name):
+                        return index
+        if default is None or not -self.width <= default < self.width:
+            raise InputError(f"{self.path} has no column called {names[0]!r}. Add one.")
+        return default % self.width
+
+    def numeric_columns(self) -> list[int]:
+        """The columns that mostly hold numbers, as opposed to names."""
+        return _numeric_columns(self.rows, self.width)
+
+    def numbers(self, columns: Sequence[int] | None = None) -> Floats:
+        """The given columns, or all, as a (rows, columns) array. An error names the line."""
+        chosen = range(self.width) if columns is None else columns
+        self._refuse_thousands_marks(chosen)
+        return np.array(
+            [[to_number(row.cells[i], self.path, row.line) for i in chosen] for row in self.rows]
+        )
+
+    def texts(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def fault(self, row: int, message: str) -> InputError:
+        """An error that names the line of `rows[row]`."""
+        return fault(self.path, self.rows[row].line, message)
+
+    def _refuse_thousands_marks(self, columns: Sequence[int]) -> None:
+        cells = [(row.line, row.cells[i]) for row in self.rows for i in columns]
+        commas = [(line, cell) for line, cell in cells if "," in cell and is_number(cell)]
+        points = [(line, cell) for line, cell in cells if "." in cell and is_number(cell)]
+        if commas and points:
+            line, cell = min(commas, points, key=len)[0]
+            advice = "Use one decimal mark, and no thousands separators."
+            raise fault(self.path, line, f"{cell} is written unlike the other numbers. {advice}")
+
+
+def read_table(path: Path) -> Table:
+    """Read a CSV or similar file with at least one column of numbers."""
+    return as_table(list(split_rows(read_text(path, MAX_FILE_BYTES), path)), path)
+
+
+def as_table(rows: list[Row], path: Path) -> Table:
+    with_numbers = [row for row in rows if any(map(is_number, row.cells))]
+    if not with_numbers:
+        raise InputError(f"{path} holds no numbers. Check that it is the right file.")
+    widths = Counter(len(row.cells) for row in with_numbers)
+    width = max(widths, key=lambda width: (widths[width], width))
+    numeric = _numeric_columns([row for row in with_numbers if len(row.cells) == width], width)
+    start = next((i for i, row in enumerate(rows) if not _is_heading(row, width, numeric)), 0)
+    headings = [row.cells for row in rows[:start] if len(row.cells) == width]
+    for row in rows[start:]:
+        if len(row.cells) != width:
+            counts = f"has {len(row.cells)} values, and the other rows have {width}"
+            raise fault(path, row.line, f"this row {counts}. Complete or remove it.")
+    return Table(path, [cell.lower() for cell in headings[-1]] if headings else [], rows[start:])
+
+
+def _numeric_columns(rows: list[Row], width: int) -> list[int]:
+    sample = rows[:_SAMPLED_LINES]
+    counts = [sum(is_number(row.cells[i]) for row in sample) for i in range(width)]
+    return [i for i, count in enumerate(counts) if 2 * count >= len(sample)]
+
+
+def _is_heading(row: Row, width: int, numeric: list[int]) -> bool:
+    """A row with a slip in one number is not a heading: it must be refused, not skipped."""
+    if len(row.cells) == width:
+        return not any(is_number(row.cells[i]) for i in numeric)
+    if not any(map(is_number, row.cells)):
+        return True
+    return 0 in numeric and row.cells[0][:1].isalpha() and not is_number(row.cells[0])
