@@ -1,26 +1,34 @@
 """Problems in their users' own terms, and the ways between them and spins."""
 
+from labctl.problems.assignment import Assignment
 from labctl.problems.catalogue import Format as Format
 from labctl.problems.catalogue import Generator as Generator
 from labctl.problems.components import Components, decompose
+from labctl.problems.dimod_models import from_dimod
 from labctl.problems.encoding import Encoding, EncodingSettings, count_spins, encode
 from labctl.problems.form import QuadraticForm
+from labctl.problems.knapsack import Knapsack
 from labctl.problems.loading import load_problem as load_problem
 from labctl.problems.loading import read_problem
 from labctl.problems.loading import restore_problem as restore_problem
 from labctl.problems.loading import store_problem as store_problem
 from labctl.problems.models import Ising, MaxCut, Qubo
+from labctl.problems.partitions import GraphPartition, NumberPartition
 from labctl.problems.problem import Problem
 from labctl.problems.problem import Sense as Sense
 from labctl.problems.program import Constraints, QuadraticProgram
 
 __all__ = [
+    "Assignment",
     "Components",
     "Constraints",
     "Encoding",
     "EncodingSettings",
+    "GraphPartition",
     "Ising",
+    "Knapsack",
     "MaxCut",
+    "NumberPartition",
     "Problem",
     "QuadraticForm",
     "QuadraticProgram",
@@ -28,5 +36,6 @@ __all__ = [
     "count_spins",
     "decompose",
     "encode",
+    "from_dimod",
     "read_problem",
 ]

@@ -1,6 +1,7 @@
 """What the runner and the machines need to know of any problem."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
@@ -61,8 +62,16 @@ class Problem(ABC):
         return []
 
     def program(self) -> "QuadraticProgram":
-        """The same problem, with the same objective and sense, in the form that machines take."""
+        """The same problem, with the same optima and sense, in the form that machines take."""
         raise InputError(f"A {self.kind} problem has no quadratic form; use a machine made for it.")
+
+    def spin_program(self) -> "QuadraticProgram":
+        """Like `program`, for a problem that has a better form for spin machines."""
+        return self.program()
+
+    def own_penalty(self) -> float | None:
+        """The coefficient of the constraint terms, for a problem that needs no search for it."""
+        return None
 
     def solution_of(self, variables: Array) -> Array:
         """The solution that the variables of `program()` stand for."""
@@ -106,3 +115,16 @@ def as_indices(solution: ArrayLike, size: int, choices: int) -> Ints:
             f"A solution holds indices from 0 to {choices - 1}, not {values[wrong][0]:g}."
         )
     return values.astype(np.int64)
+
+
+def choices_of(variables: Array, choices: int) -> Ints:
+    """The index that each one-hot row of bits stands for, or -1 if it is not one-hot."""
+    rows = np.reshape(variables, (-1, choices))
+    return np.where(rows.sum(axis=1) == 1, rows.argmax(axis=1), -1)
+
+
+def listed(items: Iterable[object], most: int = 30) -> str:
+    """The first few of `items`, for a description."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

@@ -37,6 +37,14 @@ class Constraints:
         rows.eliminate_zeros()
         return cls(rows, *_bounds(lower, upper, rows.shape[0], "constraint"))
 
+    @classmethod
+    def one_hot_rows(cls, rows: int, columns: int, least: int, most: int) -> Self:
+        """A grid of bits with one 1 in each row, and `least` to `most` in each column."""
+        by_row = sparse.kron(sparse.eye_array(rows), np.ones((1, columns)))
+        by_column = sparse.kron(np.ones((1, rows)), sparse.eye_array(columns))
+        lower, upper = ([1] * rows + [count] * columns for count in (least, most))
+        return cls.of(sparse.vstack([by_row, by_column]), lower, upper)
+
     def __len__(self) -> int:
         return len(self.lower)
 
@@ -84,6 +92,31 @@ class QuadraticProgram(Problem):
         self.lower: Floats = np.where(self.binary, 0.0, low)
         self.upper: Floats = np.where(self.binary, 1.0, high)
         self.labels = list(labels)
+
+    @classmethod
+    def with_integers(
+        cls,
+        form: QuadraticForm,
+        constraints: Constraints,
+        integer: Array,
+        lower: Floats,
+        upper: Floats,
+        labels: Sequence[str] = (),
+    ) -> Self:
+        """For formats in which a binary variable is an integer whose bounds lie within 0 to 1."""
+        low, high = _bounds(lower, upper, form.size, "variable")
+        for i in np.flatnonzero(integer & ((low <= -1) | (high >= 2))):
+            raise InputError(
+                f"general integer variables are not supported, and {labels[i] if labels else i + 1}"
+                f" is one, from {low[i]:g} to {high[i]:g}. Write it as a sum of binary variables."
+            )
+        if len(fixed := np.flatnonzero(integer & ((low > 0) | (high < 1)))):
+            constraints = Constraints.of(
+                sparse.vstack([constraints.matrix, sparse.eye_array(form.size).tocsr()[fixed]]),
+                np.concatenate([constraints.lower, low[fixed]]),
+                np.concatenate([constraints.upper, high[fixed]]),
+            )
+        return cls(form, constraints, binary=integer, lower=low, upper=high, labels=labels)
 
     @property
     def size(self) -> int:

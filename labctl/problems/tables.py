@@ -160,7 +160,18 @@ class Table:
 
 def read_table(path: Path) -> Table:
     """Read a CSV or similar file with at least one column of numbers."""
-    return as_table(list(split_rows(read_text(path, MAX_FILE_BYTES), path)), path)
+    return as_table(read_rows(path), path)
+
+
+def read_rows(path: Path) -> list[Row]:
+    """A file's rows, without the empty columns to the left of a table that starts further in."""
+    rows = list(split_rows(read_text(path, MAX_FILE_BYTES), path))
+    margin = min(map(_margin, (row for row in rows if sum(map(bool, row.cells)) > 1)), default=0)
+    return [Row(row.line, row.cells[min(margin, _margin(row)) :]) for row in rows]
+
+
+def _margin(row: Row) -> int:
+    return next(index for index, cell in enumerate(row.cells) if cell)
 
 
 def as_table(rows: list[Row], path: Path) -> Table:

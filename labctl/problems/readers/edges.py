@@ -1,22 +1,122 @@
-"""Formats that list a matrix as `i j value`."""
+"""Formats that list a matrix as `i j value`: Max-Cut, Biq Mac, OR-Library and qbsolv."""
 
 from pathlib import Path
 
-from labctl.problems.matrices import Matrix
-from labctl.problems.models import MaxCut
-from labctl.problems.readers.lines import Lines
+import numpy as np
+from pydantic import Field, PositiveInt
+from scipy import sparse
+
+from labctl.errors import InputError
+from labctl.problems.matrices import MAX_VARIABLES, Matrix, from_entries
+from labctl.problems.models import MaxCut, Qubo
+from labctl.problems.partitions import GraphPartition
+from labctl.problems.readers.arrays import ARRAY_SUFFIXES, MatrixOptions, read_matrix
+from labctl.problems.readers.lines import Lines, is_title, rows_of
+from labctl.problems.tables import Row
 from labctl.settings import Settings
 
+_FIRST_END = {"i", "u", "source", "from", "node1", "node 1", "node_1"}
 
-def read_graph(path: Path) -> Matrix:
+
+class PartitionOptions(MatrixOptions):
+    parts: int = Field(2, ge=2)
+
+
+class OrlibOptions(Settings):
+    instance: PositiveInt = 1
+    """Which of the file's problems to read, counting from 1."""
+
+
+def read_maxcut(path: Path, options: MatrixOptions) -> MaxCut:
+    return MaxCut(_read_graph(path, options))
+
+
+def read_graph_partition(path: Path, options: PartitionOptions) -> GraphPartition:
+    return GraphPartition(_read_graph(path, options), options.parts)
+
+
+def _read_graph(path: Path, options: MatrixOptions) -> Matrix:
+    """A counted edge list, a table of edges under a header, or an adjacency matrix."""
+    if path.suffix.lower() in ARRAY_SUFFIXES:
+        return read_matrix(path, options)
     lines = Lines(path)
-    header = lines.take("the counts of nodes and edges", 2, 3)
-    nodes, edges = lines.size(header[0], "nodes"), lines.count(header[1], "edges")
-    lines.skip_header()
-    listed = lines.entries(edges, (nodes, nodes), "edge", unweighted=True)
-    lines.finish(f"the {edges} edges that its header promises")
+    first = lines.peek()
+    if not first:
+        raise InputError(f"{path} holds no numbers. Check that it is the right file.")
+    if names_edges(lines.titles) and len(first) == len(lines.titles[-1].cells):
+        listed = _uncounted_edges(lines)
+    elif len(first) > 3 or not first[0].strip("0.,+eE") or first[0][0].isalpha():
+        return read_matrix(path, options)
+    else:
+        # Some copies of the G-Set have a stray word after the counts.
+        header = lines.take("the counts of nodes and edges", 2, 3)
+        nodes, edges = lines.size(header[0], "nodes"), lines.count(header[1], "edges")
+        lines.skip_header()
+        listed = lines.entries(edges, (nodes, nodes), "edge", unweighted=True)
+        lines.finish(f"the {edges} edges that its header promises")
     return listed + listed.T
 
 
-def read_maxcut(path: Path, options: Settings) -> MaxCut:
-    return MaxCut(read_graph(path))
+def names_edges(titles: list[Row]) -> bool:
+    return bool(titles) and titles[-1].cells[0].lower() in _FIRST_END and len(titles[-1].cells) < 4
+
+
+def _uncounted_edges(lines: Lines) -> Matrix:
+    """Nodes count from 1, unless one is called 0."""
+    width, ends, weights = len(lines.peek()), [], []
+    while lines.peek():
+        cells = lines.take("two nodes and a weight" if width == 3 else "two nodes", max(width, 2))
+        ends.append([lines.whole(cell, "a node", 0, MAX_VARIABLES) for cell in cells[:2]])
+        weights.append(lines.number(cells[2]) if width == 3 else 1.0)
+    first, second = (np.array(ends) - min(np.min(ends), 1)).T
+    nodes = int(max(first.max(), second.max())) + 1
+    return from_entries(first, second, weights, (nodes, nodes))
+
+
+def read_biqmac(path: Path, options: Settings) -> Qubo:
+    lines = Lines(path)
+    matrix = _mirrored_block(lines)
+    lines.finish("the entries that its header promises")
+    return Qubo(matrix)
+
+
+def read_orlib(path: Path, options: OrlibOptions) -> Qubo:
+    lines = Lines(path)
+    count = lines.count(lines.take("the count of problems", 1)[0], "problems", least=1)
+    if options.instance > count:
+        raise InputError(
+            f"{path} holds {count} problems, so there is no instance {options.instance}."
+        )
+    for instance in range(1, count + 1):
+        matrix = _mirrored_block(lines)
+        if instance == options.instance:
+            problem = Qubo(matrix, sense="max")
+    lines.finish(f"the {count} problems that its header promises")
+    if count > 1:
+        problem.name = f"{path.name}, instance {options.instance} of {count}"
+    return problem
+
+
+def _mirrored_block(lines: Lines) -> Matrix:
+    """One triangle of a symmetric matrix, so each entry off the diagonal counts twice."""
+    header = lines.take("the counts of variables and entries", 2)
+    size, count = lines.size(header[0]), lines.count(header[1], "entries")
+    lines.skip_header()
+    listed = lines.entries(count, (size, size), "entry")
+    return listed + listed.T - sparse.diags_array(listed.diagonal())
+
+
+def read_qbsolv(path: Path, options: Settings) -> Qubo:
+    rows = (row for row in rows_of(path) if row.cells[0][0] not in "cC")
+    lines = Lines(path, rows, is_title=lambda row: is_title(row) and not is_program_line(row))
+    what = "'p qubo topology variables diagonals couplers'"
+    header = lines.take(what, 6)
+    size = lines.size(header[3])
+    count = lines.count(header[4], "diagonal entries") + lines.count(header[5], "couplers")
+    matrix = lines.entries(count, (size, size), "entry", first=0)
+    lines.finish(f"the {count} entries that its p line promises")
+    return Qubo(matrix)
+
+
+def is_program_line(row: Row) -> bool:
+    return [cell.lower() for cell in row.cells[:2]] == ["p", "qubo"]

@@ -1,12 +1,11 @@
 """Reading a file of counted records, with errors that name the line."""
 
-from collections.abc import Iterator
-from itertools import dropwhile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from labctl._text import read_text
 from labctl.errors import InputError
-from labctl.problems.matrices import MAX_VARIABLES, Matrix, from_entries
+from labctl.problems.matrices import MAX_MAGNITUDE, MAX_VARIABLES, Matrix, from_entries
 from labctl.problems.tables import MAX_FILE_BYTES, Row, fault, is_number, split_rows, to_number
 
 MAX_ENTRIES = 20_000_000
@@ -27,11 +26,21 @@ def is_title(row: Row) -> bool:
 class Lines:
     """A cursor over a file's rows. Nothing is allocated on the word of a header."""
 
-    def __init__(self, path: Path, rows: Iterator[Row] | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        rows: Iterator[Row] | None = None,
+        is_title: Callable[[Row], bool] = is_title,
+    ) -> None:
         self.path = path
         self.line = 1
-        self._rows = dropwhile(is_title, rows_of(path)) if rows is None else rows
+        self.titles: list[Row] = []
+        """The rows of words above the data."""
+        self._rows = rows_of(path) if rows is None else rows
         self._ahead = next(self._rows, None)
+        while self._ahead and is_title(self._ahead):
+            self.titles.append(self._ahead)
+            self.take("a title")
 
     def fault(self, message: str) -> InputError:
         return fault(self.path, self.line, message)
@@ -43,7 +52,8 @@ class Lines:
     def take(self, what: str, *widths: int) -> list[str]:
         """The next row, which is `what` and has one of the given numbers of cells."""
         if self._ahead is None:
-            raise self.fault(f"the file ends before {what}. It is cut short, or a count is wrong.")
+            advice = "It is cut short, or a count is wrong."
+            raise self.fault(f"the file ends here, before {what}. {advice}")
         (self.line, cells), self._ahead = self._ahead, next(self._rows, None)
         if widths and len(cells) not in widths:
             found = " ".join(cells)
@@ -60,8 +70,8 @@ class Lines:
             self.take("the end")
             raise self.fault(f"the file goes on after {promised}. Correct the count.")
 
-    def number(self, cell: str) -> float:
-        return to_number(cell, self.path, self.line)
+    def number(self, cell: str, limit: float = MAX_MAGNITUDE) -> float:
+        return to_number(cell, self.path, self.line, limit)
 
     def whole(self, cell: str, what: str, low: int, high: int) -> int:
         value = self.number(cell)

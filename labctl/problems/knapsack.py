@@ -1,0 +1,105 @@
+"""The 0-1 knapsack problem."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labctl._stored import Tree
+from labctl.errors import InputError
+from labctl.plots import Plot, Series
+from labctl.problems.form import QuadraticForm
+from labctl.problems.matrices import checked
+from labctl.problems.problem import Problem, as_bits, listed
+from labctl.problems.program import Constraints, QuadraticProgram
+
+_ROUNDING = 1e-12
+
+
+class Knapsack(Problem):
+    """Choose the items of greatest total value whose weights stay within the capacity."""
+
+    kind = "knapsack"
+    sense = "max"
+
+    def __init__(
+        self, values: ArrayLike, weights: ArrayLike, capacity: float, labels: Sequence[str] = ()
+    ) -> None:
+        self.values = np.array(checked(values, "values", (None,)))
+        self.weights = np.array(checked(weights, "weights", self.values.shape))
+        self.capacity = float(checked(capacity, "capacity", ()))
+        self.labels = list(labels)
+        if not self.size or len(self.labels) not in (0, self.size):
+            raise InputError("A knapsack needs at least one item, and a label for all or for none.")
+        if min(self.values.min(), self.weights.min(), self.capacity) < 0:
+            raise InputError("A knapsack's values, weights and capacity cannot be negative.")
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def objective(self, solution: ArrayLike) -> float:
+        return float(self.values @ as_bits(solution, self.size))
+
+    def feasible(self, solution: ArrayLike) -> bool:
+        return bool(self.weights @ as_bits(solution, self.size) <= self.capacity * (1 + _ROUNDING))
+
+    def describe(self, solution: ArrayLike) -> str:
+        taken = np.flatnonzero(as_bits(solution, self.size))
+        names = listed(self.labels[i] if self.labels else i for i in taken) or "none"
+        counting = "" if self.labels else ", counting from 0"
+        load = f"{self.weights[taken].sum():.10g} of the {self.capacity:.10g} allowed"
+        return f"Items taken{counting}: {names}. They weigh {load}."
+
+    def plots(self, solution: ArrayLike) -> list[Plot]:
+        taken = as_bits(solution, self.size) == 1
+        series = [
+            Series("taken", self.weights[taken], self.values[taken], "points"),
+            Series("left", self.weights[~taken], self.values[~taken], "crosses"),
+        ]
+        return [Plot("Items", "Weight", "Value", series)]
+
+    def program(self) -> QuadraticProgram:
+        limit = Constraints.of(self.weights[None], upper=self.capacity)
+        return QuadraticProgram(QuadraticForm.of(linear=self.values), limit, sense="max")
+
+    def spin_program(self) -> QuadraticProgram:
+        """The parallel-SPIM paper's two components: H_A from the limit, and H_B = B (v . x)^2.
+
+        Squaring keeps the order of the values, and B makes the slope about 1 at the optimum.
+        Some optimum has no room for another item, so the slack need not reach the largest weight.
+        """
+        fitting = self.weights[self.weights <= self.capacity]
+        least = min(self.capacity - fitting.max(initial=0) * (1 - 1e-9), fitting.sum())
+        limit = Constraints.of(self.weights[None], least, self.capacity)
+        slope = 1 / (2 * self._relaxation()[0] or 1.0)
+        value = QuadraticForm.of_squares(self.values[None], weights=slope)
+        return QuadraticProgram(value, limit, sense="max")
+
+    def own_penalty(self) -> float:
+        """Soft enough for items to come and go while their values still count.
+
+        A coefficient at which runs end feasible freezes the items long before values matter.
+        """
+        typical_weight = np.median(self.weights[self.weights > 0]) if self.weights.any() else 1.0
+        return float(f"{SOFT * self._relaxation()[1] * typical_weight:.3g}") or 1.0
+
+    def _relaxation(self) -> tuple[float, float]:
+        """The best value if items could be divided, and the value per weight of the one that is."""
+        density = self.values / np.maximum(self.weights, 1e-200)
+        order = np.argsort(-density, kind="stable")
+        loads, values = np.cumsum(self.weights[order]), np.cumsum(self.values[order])
+        divided = min(np.searchsorted(loads, self.capacity, side="right"), self.size - 1)
+        value = np.interp(self.capacity, [0, *loads], [0, *values])
+        return float(value), float(density[order[divided]])
+
+    def stored(self) -> Tree:
+        return {key: getattr(self, key) for key in ("values", "weights", "capacity", "labels")}
+
+    @classmethod
+    def from_stored(cls, tree: Tree) -> Self:
+        return cls(**tree)
+
+
+SOFT = 2.0
