@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from labctl._arrays import Ints, Shape
+from labctl._arrays import Array, Ints, Shape
 from labctl._compiled import kernel
 from labctl.devices.device import Context, Device, DeviceSettings
 from labctl.errors import InputError
@@ -44,6 +44,10 @@ class Patches(NamedTuple):
     """(count, 2): each patch's top row and left column."""
     levels: Ints
     """(count, rows, columns)"""
+
+    def paste_into(self, frame: Array) -> bool:
+        """Paste all patches, or none if any lies outside the frame."""
+        return _paste(frame, self.corners, self.levels)
 
 
 S = TypeVar("S", bound=SlmSettings)
@@ -91,7 +95,7 @@ class Slm(Device[S], ABC):
                 "and levels of shape (count, rows, columns)."
             )
         patches = Patches(np.ascontiguousarray(patches.corners, np.int64), patches.levels)
-        if not _paste(self._levels, *patches):
+        if not patches.paste_into(self._levels):
             raise InputError(
                 f"{self.role}: a patch reaches beyond the panel's {self.shape} pixels."
             )
@@ -123,7 +127,6 @@ class Slm(Device[S], ABC):
 
 @kernel
 def _paste(frame: Ints, corners: Ints, levels: Ints) -> bool:
-    """Paste all patches, or none if any lies outside the frame."""
     count, rows, cols = levels.shape
     for k in range(count):
         top, left = corners[k, 0], corners[k, 1]

@@ -49,6 +49,11 @@ class Window(NamedTuple):
     def relative_to(self, outer: "Window") -> "Window":
         return Window(self.top - outer.top, self.left - outer.left, self.rows, self.cols)
 
+    def grown(self, margin: int) -> "Window":
+        return Window(
+            self.top - margin, self.left - margin, self.rows + 2 * margin, self.cols + 2 * margin
+        )
+
     def overlap(self, other: "Window") -> "Window":
         """The pixels in both windows; its size is zero if there are none."""
         top, left = max(self.top, other.top), max(self.left, other.left)

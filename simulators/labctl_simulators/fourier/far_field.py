@@ -1,0 +1,89 @@
+"""The pupil's Fourier transform, kept only at the frequencies that some camera windows need."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl._arrays import Complexes, Floats, Shape
+from labctl.devices import Window
+from labctl_simulators.fourier.phasors import plane_waves
+from labctl_simulators.fourier.pupil import Change
+
+
+@dataclass(frozen=True)
+class Lens:
+    """Maps camera pixels to spatial frequencies q, in cycles per pixel of the phase panel."""
+
+    panel_shape: Shape
+    origin_px: Floats
+    to_frequency: Floats
+
+    def frequencies(self, pixels: Floats) -> Floats:
+        return (pixels - self.origin_px) @ self.to_frequency.T
+
+    @property
+    def finest_fringe(self) -> float:
+        """The highest frequency in any image, in cycles per camera pixel."""
+        return float((np.array(self.panel_shape) @ np.abs(self.to_frequency)).max())
+
+    def envelope(self, windows: tuple[Window, ...]) -> Floats:
+        """The diffraction pattern of one panel pixel, sinc^2(q_v) sinc^2(q_u), at each pixel."""
+        corners = self.frequencies(np.array(windows)[:, :2]).astype(np.float32)
+        row, col = (np.arange(count, dtype=np.float32) for count in windows[0].shape)
+        amplitude = np.float32(1)
+        for corner, (per_row, per_col) in zip(corners.T, self.to_frequency.tolist(), strict=True):
+            amplitude *= np.sinc(corner[:, None, None] + per_row * row[:, None] + per_col * col)
+        return np.asarray(amplitude**2)
+
+
+class FarField(ABC):
+    """The transform on a small upright grid of frequencies for each window.
+
+    `grid` is (layers, windows, rows, columns). Its phase refers to the panel's centre, so that it
+    varies slowly and can be interpolated. Subclasses choose the grid and turn it into images.
+    """
+
+    def __init__(
+        self, lens: Lens, windows: tuple[Window, ...], down: Floats, across: Floats, layers: int
+    ) -> None:
+        """`down` and `across` are the grid's frequencies, as offsets from each window's centre."""
+        self.lens, self.windows = lens, windows
+        self.centres = lens.frequencies(np.array([window.centre for window in windows]))
+        self.grid = np.zeros((layers, len(windows), len(down), len(across)), np.complex64)
+        self._envelope = lens.envelope(windows)
+        self._waves_down, self._waves_across = (
+            _waves(lens.panel_shape[axis], self.centres[:, axis, None] + offsets)
+            for axis, offsets in enumerate((down, across))
+        )
+
+    def transform(self, field: Complexes) -> None:
+        self.grid[:] = self._product(field[:, None], self._waves_down, self._waves_across)
+
+    def add(self, change: Change) -> None:
+        rows, cols = change.values.shape[2:]
+        down = self._waves_down[(change.corners[:, :1] + np.arange(rows)).ravel()]
+        across = self._waves_across[change.corners[:, 1:] + np.arange(cols)]
+        self.grid += self._product(change.values, down, across)
+
+    def _product(self, values: Complexes, down: Complexes, across: Complexes) -> Complexes:
+        layers, windows, grid_rows, grid_cols = self.grid.shape
+        half_done = (values @ across).reshape(layers, -1, windows, grid_cols).swapaxes(1, 2)
+        return down.reshape(-1, windows, grid_rows).transpose(1, 2, 0) @ half_done
+
+    def intensity(self, stroke_error: float, pointing_px: Floats) -> Floats:
+        """|E|^2 averaged over each camera pixel, as (windows, rows, columns)."""
+        grid = self.grid[0] + stroke_error * self.grid[1] if len(self.grid) > 1 else self.grid[0]
+        images = self._images(grid, pointing_px)
+        images *= self._envelope
+        return images
+
+    @abstractmethod
+    def _images(self, grid: Complexes, pointing_px: Floats) -> Floats: ...
+
+
+def _waves(count: int, frequencies: Floats) -> Complexes:
+    """One axis of the transform: a row for each pixel and a column for each frequency."""
+    positions = np.zeros((count, 2))
+    positions[:, 0] = np.arange(count) - (count - 1) / 2
+    return plane_waves(positions, np.stack([frequencies.ravel(), np.zeros(frequencies.size)]))

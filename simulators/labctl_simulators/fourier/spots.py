@@ -1,0 +1,99 @@
+"""The far field over many windows of a few pixels, where a flipped macropixel must cost little."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from labctl._arrays import Complexes, Floats, Shape
+from labctl.devices import Window
+from labctl_simulators.fourier.far_field import FarField, Lens
+from labctl_simulators.fourier.images import MAX_POINTING_PX
+from labctl_simulators.fourier.phasors import plane_waves
+from labctl_simulators.fourier.pupil import Change
+
+_MAX_NODES = 10
+_MAX_BEND_RAD = 0.06
+"""A block's transform counts as linear across a window if its edge turns by less than this."""
+_POINTING_STEP_PX = 0.002
+
+
+def _reach(lens: Lens, shape: Shape) -> Floats:
+    """How far a window's frequencies stretch from its centre, along each axis of the panel."""
+    return np.abs(lens.to_frequency) @ (np.array(shape) / 2 + MAX_POINTING_PX)
+
+
+def _node_count(lens: Lens, shape: Shape) -> int:
+    return math.ceil(np.pi * (_reach(lens, shape) * lens.panel_shape).max() + 5)
+
+
+def suits_spots(lens: Lens, shape: Shape) -> bool:
+    return _node_count(lens, shape) <= _MAX_NODES
+
+
+class Spots(FarField):
+    """Keeps the field at Chebyshev nodes, and averages over pixels by Gaussian quadrature."""
+
+    def __init__(self, lens: Lens, windows: tuple[Window, ...], layers: int) -> None:
+        self._reach = _reach(lens, windows[0].shape)
+        self._nodes = chebyshev.chebpts1(_node_count(lens, windows[0].shape))
+        down, across = np.outer(self._reach, self._nodes)
+        super().__init__(lens, windows, down, across, layers)
+        offsets = np.stack(np.meshgrid(down, across, indexing="ij")).reshape(2, -1)
+        self._centres_and_offsets = np.ascontiguousarray(np.hstack([self.centres.T, offsets]))
+        self._slopes = np.complex64(-2j * np.pi * offsets)
+        self._largest_block = _MAX_BEND_RAD / (np.pi * self._reach.max())
+        self._moments: dict[Shape, tuple[Complexes, Complexes]] = {}
+        self._pointing: list[int] | None = None
+        points, weights = legendre.leggauss(math.ceil(1.2 + 2 * lens.finest_fringe))
+        self._points, self._weights = points / 2, np.float32(np.outer(weights, weights).ravel() / 4)
+
+    def add(self, change: Change) -> None:
+        """Each small block adds its sum and its two first moments, as plane waves."""
+        count, rows, cols = change.values.shape[1:]
+        if max(rows, cols) > self._largest_block:
+            return super().add(change)
+        windows = len(self.windows)
+        blocks = change.values.reshape(len(self.grid), count, -1)
+        with_slopes, sums_only = self._moment_matrices((rows, cols))
+        panel_rows, panel_cols = self.lens.panel_shape
+        centres = change.corners + np.array([(rows - panel_rows) / 2, (cols - panel_cols) / 2])
+        waves = plane_waves(centres, self._centres_and_offsets)
+        carriers, ripples = waves[:, :windows], waves[:, windows:]
+        moments = (blocks[0] @ with_slopes).reshape(count, 3, windows) * carriers[:, None]
+        total, down, across = (moments.reshape(count, -1).T @ ripples).reshape(3, windows, -1)
+        grid = self.grid.reshape(len(self.grid), windows, -1)
+        grid[0] += total + down * self._slopes[0] + across * self._slopes[1]
+        if len(grid) > 1:  # the flicker term is too small for its slope to matter
+            grid[1] += ((blocks[1] @ sums_only) * carriers).T @ ripples
+        return None
+
+    def _moment_matrices(self, shape: Shape) -> tuple[Complexes, Complexes]:
+        if shape not in self._moments:
+            places = np.indices(shape).reshape(2, -1).T - (np.array(shape) - 1) / 2
+            waves = plane_waves(np.ascontiguousarray(places), np.ascontiguousarray(self.centres.T))
+            moments = np.hstack([waves, waves * places[:, :1], waves * places[:, 1:]])
+            self._moments[shape] = moments.astype(np.complex64), waves
+        return self._moments[shape]
+
+    def _images(self, grid: Complexes, pointing_px: Floats) -> Floats:
+        pointing = [round(offset / _POINTING_STEP_PX) for offset in pointing_px.tolist()]
+        if pointing != self._pointing:
+            self._pointing = pointing
+            self._interpolator = self._to_quadrature_points(np.array(pointing) * _POINTING_STEP_PX)
+        power = np.abs(grid.reshape(len(grid), -1) @ self._interpolator) ** 2
+        images: Floats = power.reshape(-1, len(self._weights)) @ self._weights
+        return images.reshape(len(grid), *self.windows[0].shape)
+
+    def _to_quadrature_points(self, pointing_px: Floats) -> Complexes:
+        """(nodes, pixels * points): polynomial interpolation from the grid."""
+        rows, cols = (np.arange(n) - (n - 1) / 2 for n in self.windows[0].shape)
+        row, col, down, across = np.meshgrid(rows, cols, self._points, self._points, indexing="ij")
+        pixels = np.stack([row + down, col + across], axis=-1).reshape(-1, 2) - pointing_px
+        degree = len(self._nodes) - 1
+        to_coefficients = np.linalg.inv(chebyshev.chebvander(self._nodes, degree))
+        along_rows, along_cols = (
+            (chebyshev.chebvander(places, degree) @ to_coefficients).T
+            for places in (pixels @ self.lens.to_frequency.T / self._reach).T
+        )
+        return (along_rows[:, None] * along_cols).reshape(-1, len(pixels)).astype(np.complex64)

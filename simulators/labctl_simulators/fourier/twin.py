@@ -1,0 +1,107 @@
+"""The Fourier twin: what its devices share."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from labctl._stored import Tree
+from labctl.bench import BenchSpec
+from labctl.bench.twin import Twin, TwinSeeds
+from labctl.devices import CameraSettings, Clock, Context, Device, Frame, SlmSettings, Window
+from labctl_simulators.fourier.devices import STAND_INS
+from labctl_simulators.fourier.effects import TYPICAL, FourierEffects
+from labctl_simulators.fourier.liquid_crystal import MAX_WAITING, LiquidCrystal
+from labctl_simulators.fourier.optics import Optics
+from labctl_simulators.fourier.sensor import Sensor
+from labctl_simulators.fourier.truth import Truth
+
+_POWER_WITHOUT_A_LASER_W = 1e-3
+
+
+class FourierTwin(Twin[FourierEffects]):
+    """Light passes every shutter, then `amplitude_slm`, `slm` and the lens, and reaches `camera`."""
+
+    kinds = frozenset(STAND_INS)
+    effects_type = FourierEffects
+    typical = TYPICAL
+
+    def __init__(
+        self, spec: BenchSpec, effects: FourierEffects, clock: Clock, seeds: TwinSeeds
+    ) -> None:
+        super().__init__(spec, effects, clock, seeds)
+        self.truth = Truth(effects, seeds.hidden)
+        self._rng = np.random.default_rng(seeds.noise)
+        self._frames = 0
+        self.set_power_w = dict.fromkeys(self._roles("laser"), 0.0)
+        self.emitting = dict.fromkeys(self._roles("laser"), False)
+        self.blocking = dict.fromkeys(self._roles("shutter"), True)
+        self._panels = {role: self._make_panel(role) for role in self._roles("slm")}
+        self._sensors = {
+            role: Sensor(spec.settings(role, CameraSettings), self.truth, self._rng)
+            for role in self._roles("camera")
+        }
+        self._has_optics = "slm" in self._panels and "camera" in self._sensors
+        if self._has_optics:
+            spec.wavelength_times_focal_length()  # refuse now, and not at the first frame
+
+    def _roles(self, kind: str) -> list[str]:
+        return [role for role, device in self.spec.devices.items() if device.kind == kind]
+
+    def _make_panel(self, role: str) -> LiquidCrystal:
+        panel = self.spec.settings(role, SlmSettings)
+        return LiquidCrystal(panel, self.truth.phase_rad(role, panel), self.effects.timing)
+
+    @cached_property
+    def optics(self) -> Optics:
+        return Optics(self.spec, self.truth, self._panels)
+
+    def device(self, context: Context) -> Device[Any]:
+        return STAND_INS[self.spec.devices[context.role].kind](self, context)
+
+    def panel(self, role: str) -> LiquidCrystal:
+        """A panel that is about to be sent a pattern."""
+        panel = self._panels[role]
+        if len(panel.waiting) >= MAX_WAITING and self._has_optics:
+            self.optics.observe(self.clock.now(), self.clock.now())
+        return panel
+
+    def beam_power_w(self) -> float:
+        """The power after the shutters, with a fresh draw of noise."""
+        noise = self.effects.laser.noise_rms * self._rng.standard_normal()
+        if any(self.blocking.values()):
+            return 0.0
+        power_w = sum(watts for role, watts in self.set_power_w.items() if self.emitting[role])
+        drift = math.exp(self.truth.power_drift_per_s * self.clock.now())
+        return (power_w if self.emitting else _POWER_WITHOUT_A_LASER_W) * drift * max(1 + noise, 0)
+
+    def expose(self, role: str, windows: tuple[Window, ...], exposure_s: float) -> Frame:
+        start_s, power_w = self.clock.now(), self.beam_power_w()
+        stroke_error = self.effects.flicker.stroke_rms * self._rng.standard_normal()
+        if power_w and self._has_optics and role == "camera":
+            electrons = self.optics.electrons(windows, start_s, exposure_s, power_w, stroke_error)
+        else:
+            electrons = np.zeros((len(windows), *windows[0].shape), np.float32)
+        counts = self._sensors[role].counts(electrons, windows, exposure_s)
+        duration_s = max(exposure_s, self.effects.timing.frame_period_s)
+        self.clock.sleep(duration_s - (self.clock.now() - start_s))
+        self._frames += 1
+        return Frame(counts, self._frames)
+
+    def state(self) -> Tree:
+        return {
+            "rng": self._rng.bit_generator.state,
+            "frames": self._frames,
+            "panels": {role: panel.state() for role, panel in self._panels.items()},
+            "optics": self.optics.state() if self._has_optics else None,
+        }
+
+    def restore(self, state: Tree) -> None:
+        """Lasers and shutters stay as they are: only a command may switch the light on."""
+        self._rng.bit_generator.state = state["rng"]
+        self._frames = max(self._frames, state["frames"])
+        for role, panel in self._panels.items():
+            panel.restore(state["panels"][role])
+        if self._has_optics:
+            self.optics.restore(state["optics"])
