@@ -1,0 +1,55 @@
+"""The command line. A command imports what it needs when it runs, so that --help is quick."""
+
+import io
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+import labctl
+from labctl.cli.failures import explained
+
+_COMMANDS = (
+    *("run", "solve", "sweep", "resume"),
+    *("init", "check", "calibrate", "monitor"),
+    *("report", "export", "replay"),
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"labctl {labctl.__version__}")
+        raise typer.Exit
+
+
+def _labctl(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+    traceback: Annotated[
+        bool, typer.Option("--traceback", help="Show Python's traceback with an error.")
+    ] = False,
+) -> None:
+    """Run optical Ising machines with hardware in the loop, or on a software twin.
+
+    Try `labctl run`: it needs no hardware.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows code page lacks most characters
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_labctl)
+    for name in _COMMANDS:
+        if find_spec(f"labctl.cli.{name}"):
+            command = getattr(import_module(f"labctl.cli.{name}"), name)
+            app.command(name)(explained(command, words))
+    # People add this flag at the end of the command that has just failed.
+    words = [word for word in words if word != "--traceback"]
+    app(words or ["--help"], prog_name="labctl", help_option_names=["-h", "--help"])

@@ -1,0 +1,22 @@
+"""Running experiments, and the records that they leave."""
+
+from labctl.runs.launch import run
+from labctl.runs.machine import Machine, Step, Task
+from labctl.runs.protocol import Campaign, Protocol
+from labctl.runs.result import Run, open_run
+from labctl.runs.study import Study, open_study
+from labctl.runs.watch import Watcher
+
+__all__ = [
+    "Campaign",
+    "Machine",
+    "Protocol",
+    "Run",
+    "Step",
+    "Study",
+    "Task",
+    "Watcher",
+    "open_run",
+    "open_study",
+    "run",
+]

@@ -1,0 +1,236 @@
+"""The loop that every machine runs in: propose, measure, decide, record."""
+
+import math
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any, TypeVar
+
+import numpy as np
+
+from labctl._json import to_json
+from labctl._stored import Tree
+from labctl.bench import Bench
+from labctl.bench.simulated import SimulatedBench
+from labctl.devices import Camera
+from labctl.errors import DeviceError, TransientError
+from labctl.runs.job import Job
+from labctl.runs.recorder import Recorder
+from labctl.runs.tally import Tally
+from labctl.runs.watch import Control, Progress, Watcher
+
+T = TypeVar("T")
+
+_SHOW_EVERY_S = 0.05
+_SAVE_EVERY_S = 0.6
+_SAVE_EVERY_ROWS = 20_000
+_POLL_EVERY_BENCH_S = 5.0
+
+
+class Stopped(Exception):  # noqa: N818
+    """The run was asked to stop."""
+
+
+@dataclass
+class Agenda:
+    """What comes next. It goes by the bench's clock and is saved, so a resumed twin keeps to it."""
+
+    stage: int = 0
+    origin_s: float = 0.0
+    """The bench's clock when the run's own time was zero. Pauses move it."""
+    poll_s: float = 0.0
+    drift_s: float = 0.0
+    frame_step: float = 0.0
+    faults: int = 0
+
+
+class Loop:
+    def __init__(
+        self, job: Job, bench: Bench, recorder: Recorder, watcher: Watcher, control: Control
+    ) -> None:
+        self.job = job
+        self.machine = job.machine
+        self.bench = bench
+        self.recorder = recorder
+        self.watcher = watcher
+        self.control = control
+        self.tally = Tally()
+        self.agenda = Agenda(origin_s=bench.clock.now(), drift_s=job.options.drift_interval_s)
+        self.agenda.frame_step = job.options.frames_every or math.inf
+        self._vouched = Tally()
+        """The tally when the devices last said that all was well."""
+        self._show_at = self._save_at = 0.0
+
+    @property
+    def time_s(self) -> float:
+        return self.bench.clock.now() - self.agenda.origin_s
+
+    def advance(self, until: float) -> None:
+        """Take steps up to step `until`, or to the run's limit if that comes first."""
+        machine, tally, control, agenda = self.machine, self.tally, self.control, self.agenda
+        problem, now, rows = machine.task.problem, self.bench.clock.now, self.recorder.steps
+        steps, seconds = self.job.step_limit or math.inf, machine.task.seconds or math.inf
+        until = min(until, steps)
+        dtype, shape, layout = None, None, 0
+        while tally.step < until and tally.time_s < seconds and not machine.finished:
+            if (
+                control.wanted
+                or tally.time_s >= agenda.poll_s
+                or tally.time_s >= agenda.drift_s
+                or perf_counter() >= self._show_at
+            ):
+                self._chores()
+            progress = max(tally.step / steps, tally.time_s / seconds)
+            proposal = machine.propose(progress)
+            try:
+                readings = np.asarray(machine.measure(proposal))
+            except TransientError as fault:
+                readings = np.asarray(self._retry(fault, machine.measure, proposal))
+            if control.aborting:
+                raise Stopped
+            if readings.dtype is not dtype or readings.shape != shape:
+                dtype, shape, layout = (
+                    readings.dtype,
+                    readings.shape,
+                    self.recorder.layout(readings),
+                )
+            raw = bytearray(readings.data)  # SQLite binds this faster than it does bytes
+            step = machine.decide(proposal, readings)
+            tally.add(step, problem)
+            tally.time_s = now() - agenda.origin_s
+            rows.append((
+                tally.measurements, tally.step, tally.time_s, progress, int(step.decision),
+                tally.energy, tally.exact_energy, tally.objective, tally.feasible, tally.best,
+                layout, raw,
+            ))  # fmt: skip
+            if tally.step >= agenda.frame_step:
+                self._keep_frames()
+        self.poll()
+        self._show()
+
+    def _chores(self) -> None:
+        if self.control.wanted:
+            self._obey()
+        if self.tally.time_s >= self.agenda.drift_s:
+            self.check_drift()
+        if self.tally.time_s >= self.agenda.poll_s:
+            self.agenda.poll_s = self.tally.time_s + _POLL_EVERY_BENCH_S
+            self.poll()
+        if perf_counter() >= self._show_at:
+            self._show()
+            if perf_counter() >= self._save_at or len(self.recorder.steps) >= _SAVE_EVERY_ROWS:
+                self.save()
+                self.recorder.require_room()
+
+    def _obey(self) -> None:
+        control = self.control
+        control.wanted = False
+        if control.paused:
+            self.log("pause", "Paused.")
+            self.save()
+            paused_at_s = self.bench.clock.now()
+            while control.paused:
+                control.wait(0.25)
+                self.poll()
+            self.agenda.origin_s += self.bench.clock.now() - paused_at_s
+        if control.stopping:
+            self.save()
+            raise Stopped
+
+    def _show(self) -> None:
+        tally, task = self.tally, self.machine.task
+        fraction = max(
+            tally.step / (self.job.step_limit or math.inf),
+            tally.time_s / (task.seconds or math.inf),
+        )
+        values = tally.energy, tally.exact_energy, tally.objective, tally.best
+        self.watcher.progress(
+            Progress(tally.step, min(fraction, 1.0), tally.time_s, *values, self.agenda.faults)
+        )
+        self._show_at = perf_counter() + _SHOW_EVERY_S
+
+    def _keep_frames(self) -> None:
+        every = self.job.options.frames_every or 1
+        self.agenda.frame_step = (self.tally.step // every + 1) * every
+        for role, device in self.bench.items():
+            if isinstance(device, Camera) and device.latest:
+                windows, counts = device.latest
+                frame = {"windows": windows, "counts": counts, "exposure_s": device.exposure_s}
+                self.recorder.frame(self.tally.step, self.tally.time_s, role, frame)
+
+    def log(self, kind: str, text: str) -> None:
+        self.recorder.event(self.tally.step, self.time_s, kind, text)
+
+    def patiently(self, action: Callable[..., T], *args: Any) -> T:
+        """Do something with the devices, and again after each passing fault."""
+        try:
+            return action(*args)
+        except TransientError as fault:
+            return self._retry(fault, action, *args)
+
+    def _retry(self, fault: TransientError, action: Callable[..., T], *args: Any) -> T:
+        for retries_left in range(self.job.options.retries, -1, -1):
+            self.agenda.faults += 1
+            self.log("fault", str(fault))
+            if retries_left:
+                try:
+                    return action(*args)
+                except TransientError as again:
+                    fault = again
+        raise DeviceError(
+            f"{fault} That made {self.job.options.retries + 1} faults in a row at step "
+            f"{self.tally.step + 1}, so the run has stopped. Try `labctl check`."
+        ) from fault
+
+    def check_drift(self) -> None:
+        if found := self.patiently(self.machine.check_drift):
+            self.log("drift", to_json(found))
+        self.bench.clock.wait_until_settled()
+        self.agenda.drift_s = self.time_s + self.job.options.drift_interval_s
+
+    def poll(self) -> None:
+        """Ask the devices how they are. Steps count only once that has gone well after them."""
+        for device in self.bench.values():
+            self.patiently(device.status)
+        self._vouched = copy(self.tally)
+
+    def disown_unvouched(self) -> None:
+        """After a lasting fault: the latest steps may have been measured in the dark."""
+        if lost := self.tally.step - self._vouched.step:
+            self.log("discard", f"Left out the last {lost} steps, which the fault may have spoilt.")
+        self.tally = copy(self._vouched)
+        self.recorder.forget_after(self.tally.measurements, self.tally.step)
+
+    def save(self) -> None:
+        """Commit the steps so far, together with all that is needed to go on from them."""
+        self.poll()
+        checkpoint = {
+            "tally": vars(self.tally),
+            "agenda": vars(self.agenda),
+            "machine": self.machine.state(),
+            "finished": self.machine.finished,
+            "bench": self.machine.bench_state(),
+            "twin": self.bench.state() if isinstance(self.bench, SimulatedBench) else None,
+        }
+        self.recorder.store("checkpoint", checkpoint, compress=False)
+        self.write_outcome()
+        self.recorder.commit()
+        self._save_at = perf_counter() + _SAVE_EVERY_S
+
+    def write_outcome(self) -> None:
+        self.recorder.store("answer", {"solution": self.tally.answer}, compress=False)
+        self.recorder.state(outcome={**self.tally.outcome(), "faults": self.agenda.faults})
+
+    def restore(self, checkpoint: Tree) -> None:
+        """Take up the machine's and the loop's memory. The devices are not touched."""
+        self.machine.restore(checkpoint["machine"])
+        self.machine.finished = checkpoint["finished"]
+        self.tally, self._vouched = Tally(**checkpoint["tally"]), Tally(**checkpoint["tally"])
+        self.agenda = Agenda(**checkpoint["agenda"])
+        self.set_time(self.tally.time_s)
+
+    def set_time(self, time_s: float) -> None:
+        """Make the run's time `time_s` now, whatever the bench's clock says."""
+        self.agenda.origin_s = self.bench.clock.now() - time_s
+        self._save_at = perf_counter() + _SAVE_EVERY_S

@@ -1,0 +1,148 @@
+"""Writing a run record. Rows wait in memory, and each commit stores them all or none."""
+
+import json
+import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from labctl._arrays import Array
+from labctl._json import to_json
+from labctl._stored import Tree, pack
+from labctl._text import MEGABYTE
+from labctl.errors import InputError, LabctlError
+from labctl.runs.database import FILE_NAME, SCHEMA
+from labctl.runs.folders import claimed, drafted
+
+RESERVE_BYTES = 32 * MEGABYTE
+"""A run stops while this much of the disk is left, so that it can still close its record."""
+
+_INSERTS = {
+    "layouts": "INSERT INTO layouts VALUES (?, ?, ?)",
+    "steps": "INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    "events": "INSERT INTO events VALUES (?, ?, ?, ?)",
+    "frames": "INSERT OR REPLACE INTO frames VALUES (?, ?, ?, ?)",
+    "facts": "INSERT OR REPLACE INTO facts VALUES (?, ?)",
+    "data": "INSERT OR REPLACE INTO data VALUES (?, ?)",
+}
+
+
+class RecordError(LabctlError):
+    """The record cannot be written, most likely because the disk is full."""
+
+
+def free_bytes(path: Path) -> int:
+    existing = next(
+        place for place in (path.absolute(), *path.absolute().parents) if place.exists()
+    )
+    return shutil.disk_usage(existing).free
+
+
+def create_record(folder: Path, facts: Tree, data: dict[str, Tree]) -> None:
+    if (free := free_bytes(folder)) < RESERVE_BYTES:
+        raise InputError(
+            f"The disk of {folder} has only {free / MEGABYTE:.0f} MB free. "
+            "Make room, or choose another --out."
+        )
+    with drafted(folder) as draft, closing(_connect(draft)) as database:
+        with _explained(folder):
+            database.executescript(f"PRAGMA synchronous = OFF; BEGIN; {SCHEMA} COMMIT;")
+            database.execute("PRAGMA synchronous = FULL")
+        recorder = Recorder(folder, database)
+        for name, tree in data.items():
+            recorder.store(name, tree)
+        recorder.state(**facts)
+        recorder.commit()
+
+
+@contextmanager
+def recording(folder: Path) -> Iterator["Recorder"]:
+    """Open an existing record as its only writer."""
+    with claimed(folder), closing(_connect(folder)) as database:
+        with _explained(folder):
+            # With a write-ahead log, someone browsing the record never holds the run up.
+            database.execute("PRAGMA journal_mode = WAL")
+            database.execute("PRAGMA synchronous = FULL")
+        try:
+            yield Recorder(folder, database)
+        finally:
+            # Back to a single file, which opens on read-only media too. A reader may prevent it.
+            with suppress(sqlite3.Error):
+                database.execute("PRAGMA busy_timeout = 0")
+                database.execute("PRAGMA journal_mode = DELETE")
+
+
+class Recorder:
+    def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
+        self.folder = folder
+        self._database = database
+        self._waiting: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _INSERTS}
+        self.steps = self._waiting["steps"]
+        """The loop appends its rows here itself, to save a call."""
+        self._layouts = {
+            (dtype, tuple(json.loads(shape))): layout
+            for layout, dtype, shape in database.execute("SELECT * FROM layouts")
+        }
+
+    def layout(self, readings: Array) -> int:
+        """The number under which the record knows this array's type and shape."""
+        if readings.dtype.kind not in "biufc":
+            raise TypeError(f"`measure` must return an array of numbers, not of {readings.dtype}.")
+        key = readings.dtype.str, readings.shape
+        if key not in self._layouts:
+            self._layouts[key] = len(self._layouts)
+            self._waiting["layouts"].append((self._layouts[key], key[0], json.dumps(key[1])))
+        return self._layouts[key]
+
+    def event(self, step: int, time_s: float, kind: str, text: str) -> None:
+        self._waiting["events"].append((step, time_s, kind, text))
+
+    def frame(self, step: int, time_s: float, camera: str, frame: Tree) -> None:
+        self._waiting["frames"].append((step, camera, time_s, pack(frame)))
+
+    def state(self, **facts: Any) -> None:
+        self._waiting["facts"] += [(name, to_json(value)) for name, value in facts.items()]
+
+    def store(self, name: str, tree: Tree, *, compress: bool = True) -> None:
+        self._waiting["data"].append((name, pack(tree, compress=compress)))
+
+    def forget_after(self, measurement: int, step: int) -> None:
+        """Drop later steps and frames, whether stored or waiting. The log keeps its events."""
+        self.steps[:] = [row for row in self.steps if row[0] <= measurement]
+        self._waiting["frames"] = [row for row in self._waiting["frames"] if row[0] <= step]
+        with _explained(self.folder), self._database:
+            self._database.execute("DELETE FROM steps WHERE measurement > ?", [measurement])
+            self._database.execute("DELETE FROM frames WHERE step > ?", [step])
+
+    def commit(self) -> None:
+        with _explained(self.folder), self._database:
+            for table, rows in self._waiting.items():
+                if rows:
+                    self._database.executemany(_INSERTS[table], rows)
+        for rows in self._waiting.values():
+            rows.clear()
+
+    def require_room(self) -> None:
+        if (free := shutil.disk_usage(self.folder).free) < RESERVE_BYTES:
+            raise RecordError(
+                f"The disk of {self.folder} is nearly full, with {free / MEGABYTE:.0f} MB left. "
+                "Make room, or move the folder to another disk."
+            )
+
+
+def _connect(folder: Path) -> sqlite3.Connection:
+    with _explained(folder):
+        return sqlite3.connect(folder / FILE_NAME)
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        raise RecordError(
+            f"Cannot write the record in {folder}: {error}. Check that its disk is there and has "
+            "room. What was saved before is intact."
+        ) from error

@@ -1,0 +1,57 @@
+"""Where a run stands, and the best that it has seen."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl._arrays import Array
+from labctl._stored import Tree
+from labctl.problems import Problem
+from labctl.runs.machine import Step
+
+
+@dataclass
+class Tally:
+    """Unknown values are NaN. The machine never sees any of this, so cannot steer by it."""
+
+    measurements: int = 0
+    step: int = 0
+    time_s: float = 0.0
+    energy: float = math.nan
+    exact_energy: float = math.nan
+    objective: float = math.nan
+    feasible: int = 0
+    best: float = math.nan
+    best_step: int = 0
+    answer: Array | None = None
+    """The best feasible solution; until there is one, the latest."""
+
+    def add(self, step: Step, problem: Problem) -> None:
+        self.measurements += 1
+        self.step += int(step.work)
+        self.energy = float(step.energy)
+        if step.solution is not None:
+            self.exact_energy = math.nan
+            self._score(step.solution, problem)
+        if step.exact_energy is not None:
+            self.exact_energy = float(step.exact_energy)
+
+    def _score(self, solution: Array, problem: Problem) -> None:
+        self.objective = objective = float(problem.objective(solution))
+        self.feasible = int(problem.feasible(solution))
+        better = objective < self.best if problem.sense == "min" else objective > self.best
+        if math.isnan(self.best) or (self.feasible and better):
+            self.answer, self.best_step = np.array(solution), self.step
+            self.best = objective if self.feasible else math.nan
+
+    def outcome(self) -> Tree:
+        """The part of a result that changes as the run goes."""
+        feasible = not math.isnan(self.best)
+        return {
+            "objective": self.best if feasible else self.objective,
+            "feasible": feasible,
+            "steps": self.step,
+            "best_step": self.best_step,
+            "bench_s": self.time_s,
+        }
