@@ -1,7 +1,8 @@
 """Running calibration routines in their order, and opening a bench with its calibration."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from labctl.bench import Bench, BenchPlan, BenchSpec
 from labctl.calibrations.calibration import Calibration, Entry, read_calibration
 from labctl.calibrations.routine import Routine
 from labctl.errors import CalibrationError, TransientError
+from labctl.settings import Settings
 
 Listener = Callable[[str, Entry | None], None]
 """Hears a routine's name with None as it starts, and with its entry once it has passed."""
@@ -48,13 +50,14 @@ def calibrate(
     names: Iterable[str],
     path: Path | None = None,
     listener: Listener = _unheard,
+    options: Mapping[str, Settings] | None = None,
 ) -> Calibration:
     """Run exactly these routines. The file at `path` is replaced once all of them have passed."""
     apply(bench, calibration)
     bench.light_on()
     for name in names:
         listener(name, None)
-        entry = _run(name, bench, calibration)
+        entry = _run(name, bench, calibration, (options or {}).get(name))
         calibration = calibration.with_entry(name, entry)
         _routine(name).apply(bench, entry.finding.values)
         listener(name, entry)
@@ -63,8 +66,10 @@ def calibrate(
     return calibration
 
 
-def _run(name: str, bench: Bench, calibration: Calibration) -> Entry:
-    routine = _routine(name)(bench, calibration)
+def _run(name: str, bench: Bench, calibration: Calibration, options: Settings | None) -> Entry:
+    earlier = {before: calibration.entries[before] for before in in_order(bench.spec, [name])[:-1]}
+    routine = _routine(name)(bench, replace(calibration, entries=earlier))
+    routine.options = options or routine.options_type()
     start_s = bench.clock.now()
     try:
         for attempt in range(1, _ATTEMPTS + 1):

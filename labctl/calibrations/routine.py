@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from labctl._stored import Tree
 from labctl.calibrations.calibration import Calibration, Finding
+from labctl.settings import Settings
 
 if TYPE_CHECKING:
     from labctl.bench import Bench, BenchSpec
@@ -28,10 +29,17 @@ class _BenchWork:
 
 
 class Routine(_BenchWork, ABC):
-    """One step of calibration. It starts with the light on, and leaves it on."""
+    """One step of calibration. It starts with the light on, and leaves it on.
+
+    It sees only the findings of the routines that it follows, so it never builds on its own past.
+    """
 
     after: ClassVar[tuple[str, ...]] = ()
     """Routines that must come first, but can be repeated without outdating this one."""
+
+    options_type: ClassVar[type[Settings]] = Settings
+    options: Any
+    """What `labctl calibrate --set` gave, as an `options_type`."""
 
     @abstractmethod
     def measure(self) -> Tree:
