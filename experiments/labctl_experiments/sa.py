@@ -17,8 +17,10 @@ from labctl.runs.machine import Machine, Step, Task
 _STAGES = 40
 """A run is cut into about this many stages, between which it can be scored, saved and stopped."""
 _FIRST_TIMED_SWEEPS = 10
-_MAX_STAGE_WORK = 2e8
-"""In spin updates, so that a stage takes a few seconds at most."""
+_FEWEST_SWEEPS = 50
+"""Starting a stage costs about as much as this many sweeps."""
+_MAX_STAGE_WORK = 2e7
+"""In spin updates, so that a stage takes about a second at most."""
 
 
 class AnnealingSettings(EncodingSettings):
@@ -40,7 +42,6 @@ class _Stage(NamedTuple):
 
 class SimulatedAnnealing(Machine[AnnealingSettings]):
     settings_type = AnnealingSettings
-    reading_unit = "spin"
 
     def __init__(self, task: Task, settings: AnnealingSettings) -> None:
         super().__init__(task, settings)
@@ -57,8 +58,8 @@ class SimulatedAnnealing(Machine[AnnealingSettings]):
 
         # A sweep looks at every spin, and updates the neighbours of the few that flip.
         sweep_work = settings.reads * (self._encoding.ising.size + self._annealer.couplings / 50)
-        self._most_sweeps = max(int(_MAX_STAGE_WORK / sweep_work), 100)
-        self.default_steps = int(np.clip(round(1e9 / sweep_work, -2), 500, 20_000))
+        self._most_sweeps = max(int(_MAX_STAGE_WORK / sweep_work), _FEWEST_SWEEPS)
+        self.default_steps = int(np.clip(round(2e8 / sweep_work, -2), 500, 20_000))
         self._swept = 0
         self._last = _Stage(0.0, 0.0, 0, 0)
 
@@ -66,7 +67,9 @@ class SimulatedAnnealing(Machine[AnnealingSettings]):
         steps = self.task.steps or (None if self.task.seconds else self.default_steps)
         sweeps, share = self._most_sweeps, 0.0
         if steps:
-            sweeps = min(sweeps, max(-(-steps // _STAGES), 50), max(steps - self._swept, 1))
+            sweeps = min(
+                sweeps, max(-(-steps // _STAGES), _FEWEST_SWEEPS), max(steps - self._swept, 1)
+            )
             share = 1 / steps
         if self.task.seconds:
             timed, timed_share = self._timed_sweeps(progress)
@@ -79,11 +82,11 @@ class SimulatedAnnealing(Machine[AnnealingSettings]):
         if not self._last.sweeps:
             return _FIRST_TIMED_SWEEPS, 0.0
         share = max(progress - self._last.start, 1e-9) / self._last.sweeps
-        # Each stage has a fixed cost too, so shrinking a slow one would gain nothing.
-        sweeps = np.clip(1 / (_STAGES * share), 50, max(4 * self._last.sweeps, 50))
+        sweeps = max(min(1 / (_STAGES * share), 4 * self._last.sweeps), _FEWEST_SWEEPS)
         return int(min(sweeps, np.ceil((1 - progress) / share).clip(1))), share
 
     def measure(self, proposal: _Stage) -> Array:
+        """The reads' new states, eight spins to a byte. Replay then needs no annealing."""
         places = np.linspace(proposal.start, proposal.end, proposal.sweeps + 1)[1:]
         temperatures = self._hot * (self._cold / self._hot) ** places
 
@@ -92,10 +95,12 @@ class SimulatedAnnealing(Machine[AnnealingSettings]):
 
         batches = np.array_split(self._states, self._threads)
         with ThreadPoolExecutor(self._threads) as pool:
-            return np.vstack(list(pool.map(anneal, range(self._threads), batches)))
+            states = np.vstack(list(pool.map(anneal, range(self._threads), batches)))
+        return np.packbits(states > 0)
 
     def decide(self, proposal: _Stage, readings: Array) -> Step:
-        self._states = np.reshape(readings, self._states.shape).astype(np.int8)
+        bits = np.unpackbits(readings.astype(np.uint8), count=self._states.size)
+        self._states = 2 * bits.reshape(self._states.shape).astype(np.int8) - 1
         self._swept += proposal.sweeps
         self._last = proposal
         energies = self._encoding.ising.energy(self._states)

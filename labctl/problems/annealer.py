@@ -45,7 +45,8 @@ class Annealer:
         if not len(costs):
             return 1.0, 1.0
         low, high = np.quantile(costs, [0.02, 0.9])
-        return float(high / 2), float(low / 8)
+        frozen = low / np.log(100 * self._form.size)  # a sweep then flips a spin once in 100
+        return float(high / 4), float(max(frozen, high / 1e6))
 
     def _flip_costs_in_a_minimum(self, rng: np.random.Generator) -> Floats:
         matrix, linear = self._form.matrix, self._form.linear

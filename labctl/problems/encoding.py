@@ -1,5 +1,6 @@
 """Bringing any problem to spins, and spins back to its own terms."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -14,6 +15,8 @@ from labctl.problems.penalties import Method, Unconstrained, remove_constraints
 from labctl.problems.problem import Problem
 from labctl.problems.program import QuadraticProgram
 from labctl.settings import Settings
+
+_INFEASIBLE = 2  # a status of `milp`
 
 
 class EncodingSettings(Settings):
@@ -42,7 +45,7 @@ def count_spins(problem: Problem, settings: EncodingSettings) -> int:
     program = _binary_program(problem)
     if not len(program.constraints):
         return program.size
-    return remove_constraints(program, settings.constraints).violation.size
+    return remove_constraints(program, settings.constraints).firm.size
 
 
 def encode(problem: Problem, settings: EncodingSettings | None = None, seed: int = 0) -> Encoding:
@@ -61,18 +64,12 @@ def encode(problem: Problem, settings: EncodingSettings | None = None, seed: int
 def _encode_constrained(
     problem: Problem, program: QuadraticProgram, settings: EncodingSettings, seed: int
 ) -> Encoding:
-    # These bring in dimod and SciPy's solvers, which unconstrained problems need not wait for.
-    from labctl.problems.coefficients import (
-        FEASIBLE_SHARE,
-        refuse_if_infeasible,
-        search_coefficient,
-    )
-
     free = remove_constraints(program, settings.constraints)
     if isinstance(problem, QuadraticProgram):
-        refuse_if_infeasible(program)
+        _refuse_if_infeasible(program)
     cost = _of_spins(program.cost.substituted(free.transform, free.origin))
-    violation = _of_spins(free.violation)
+    firm, loose = _of_spins(free.firm), _of_spins(free.loose)
+    violation = firm + loose
 
     def decode(spins: Array) -> Array:
         return problem.solution_of(free.variables(spins > 0).astype(np.int8))
@@ -82,17 +79,45 @@ def _encode_constrained(
         return Encoding(Ising.from_form(cost), decode, notes)
     if penalty := settings.penalty:
         notes.append(f"The penalty coefficient is {penalty:g}, as given.")
-    elif penalty := problem.own_penalty():
-        notes.append(f"The penalty coefficient is {penalty:g}, by the rule for a {problem.kind}.")
-    else:
-        penalty, share = search_coefficient(
-            cost, violation, lambda spins: problem.feasible(decode(spins)), seed
+        return Encoding(Ising.from_form(cost + violation * penalty), decode, notes, penalty)
+
+    def score(spins: Array) -> float:
+        solution, sign = decode(spins), 1 if problem.sense == "min" else -1
+        return sign * problem.objective(solution) if problem.feasible(solution) else math.inf
+
+    from labctl.problems.coefficients import FEASIBLE_SHARE, Trials  # imports dimod, which is slow
+
+    trials = Trials(cost, violation, score, seed)
+    penalty, share = trials.least_coefficient()
+    notes.append(
+        f"The penalty coefficient is {penalty:g}; {share:.0%} of digital trial runs ended feasible."
+    )
+    if share < FEASIBLE_SHARE / 2:
+        notes.append("A larger one does not help. Allow more steps, or try other --constraints.")
+    if len(loose.weights):
+        loose, weight = trials.softened(firm, loose, penalty)
+        if weight < penalty:
+            notes.append(f"Inequalities get {weight:.3g}, with which trials saw better solutions.")
+    return Encoding(Ising.from_form(cost + firm * penalty + loose), decode, notes, penalty)
+
+
+def _refuse_if_infeasible(program: QuadraticProgram) -> None:
+    """Look briefly for a proof that the constraints cannot all hold."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    rows = program.constraints
+    result = milp(
+        np.zeros(program.size),
+        constraints=LinearConstraint(rows.matrix, rows.lower, rows.upper),
+        integrality=program.binary,
+        bounds=Bounds(program.lower, program.upper),
+        options={"time_limit": 2.0},
+    )
+    if result.status == _INFEASIBLE:
+        raise InputError(
+            "The constraints contradict each other: no choice of 0 and 1 satisfies them all. "
+            "Correct or remove one."
         )
-        notes.append(
-            f"The penalty coefficient is {penalty:g}: {share:.0%} of digital trial runs ended "
-            "feasible." + (" No value tried did better." if share < FEASIBLE_SHARE else "")
-        )
-    return Encoding(Ising.from_form(cost + violation * penalty), decode, notes, penalty)
 
 
 def _binary_program(problem: Problem) -> QuadraticProgram:
@@ -122,4 +147,4 @@ def _summary(free: Unconstrained, method: Method) -> str:
     else:
         start = "The constraints are penalties"
     slack = f", {free.slack} of them slack" if free.slack else ""
-    return f"{start}; the model has {free.violation.size} spins{slack}."
+    return f"{start}; the model has {free.firm.size} spins{slack}."

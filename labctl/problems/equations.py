@@ -71,6 +71,8 @@ def whole_rows(constraints: Constraints, rows: Iterable[int]) -> list[tuple[Expr
             math.gcd(*(value.numerator for value in values)) or 1,
         )
         whole = [int(value * scale) for value in values]
+        if max(map(abs, whole), default=0) > 1e60:
+            raise InputError(f"The coefficients of constraint {row + 1} differ too much in size.")
         total = Expression(dict(zip(matrix.indices[entries].tolist(), whole, strict=True)), 0, row)
         low, high = extremes = total.extremes()
         if math.isfinite(lower := float(constraints.lower[row])):

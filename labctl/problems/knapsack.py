@@ -73,26 +73,15 @@ class Knapsack(Problem):
         fitting = self.weights[self.weights <= self.capacity]
         least = min(self.capacity - fitting.max(initial=0) * (1 - 1e-9), fitting.sum())
         limit = Constraints.of(self.weights[None], least, self.capacity)
-        slope = 1 / (2 * self._relaxation()[0] or 1.0)
+        slope = 1 / (2 * self._relaxed_optimum() or 1.0)
         value = QuadraticForm.of_squares(self.values[None], weights=slope)
         return QuadraticProgram(value, limit, sense="max")
 
-    def own_penalty(self) -> float:
-        """Soft enough for items to come and go while their values still count.
-
-        A coefficient at which runs end feasible freezes the items long before values matter.
-        """
-        typical_weight = np.median(self.weights[self.weights > 0]) if self.weights.any() else 1.0
-        return float(f"{SOFT * self._relaxation()[1] * typical_weight:.3g}") or 1.0
-
-    def _relaxation(self) -> tuple[float, float]:
-        """The best value if items could be divided, and the value per weight of the one that is."""
-        density = self.values / np.maximum(self.weights, 1e-200)
-        order = np.argsort(-density, kind="stable")
+    def _relaxed_optimum(self) -> float:
+        """The best value if items could be divided."""
+        order = np.argsort(-self.values / np.maximum(self.weights, 1e-200))
         loads, values = np.cumsum(self.weights[order]), np.cumsum(self.values[order])
-        divided = min(np.searchsorted(loads, self.capacity, side="right"), self.size - 1)
-        value = np.interp(self.capacity, [0, *loads], [0, *values])
-        return float(value), float(density[order[divided]])
+        return float(np.interp(self.capacity, [0, *loads], [0, *values]))
 
     def stored(self) -> Tree:
         return {key: getattr(self, key) for key in ("values", "weights", "capacity", "labels")}
@@ -100,6 +89,3 @@ class Knapsack(Problem):
     @classmethod
     def from_stored(cls, tree: Tree) -> Self:
         return cls(**tree)
-
-
-SOFT = 2.0

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from labctl._arrays import Array, Floats
-from labctl.errors import InputError
 from labctl.problems.equations import Expression, as_matrix, whole_rows
 from labctl.problems.form import QuadraticForm
 from labctl.problems.matrices import Matrix, compact
@@ -20,18 +20,33 @@ MAX_SLACK_BITS = 20
 """Finer bits are left out: they stand for less than a millionth of the slack's range."""
 
 
+class _Term(NamedTuple):
+    expression: Expression
+    top: int
+    """The expression must be 0, or else this: 0 or 1."""
+    scale: float
+    """Divides it, so that one coefficient suits constraints in any units."""
+
+
 @dataclass(frozen=True, eq=False)
 class Unconstrained:
     """The program's variables as x = transform y + origin. Slack bits come last in y."""
 
     transform: Matrix
     origin: Floats
-    violation: QuadraticForm
-    """Of y. Zero if the constraints hold and the slack is right, and positive otherwise."""
+    firm: QuadraticForm
+    """The constraint terms that have no slack, as a function of y."""
+    loose: QuadraticForm
+    """Those that have."""
     independent: Array
     """For each y that is not slack, the variable whose place it takes."""
     eliminated: int
     slack: int
+
+    @property
+    def violation(self) -> QuadraticForm:
+        """Zero if the constraints hold and the slack is right, and positive otherwise."""
+        return self.firm + self.loose
 
     def variables(self, bits: Array) -> Floats:
         """A dependent spin that left {0, 1} is clipped, which leaves its constraint broken."""
@@ -53,13 +68,13 @@ def remove_constraints(
         replaced, remaining, ends = _domain_walls(equations)
         kept = [i for i in kept if i not in ends]
 
-    # Each term is an expression, the top of its allowed values (0 or 1), and its scale.
-    terms = [(each, 0, each.typical_coefficient()) for each in remaining]
+    firm = [_Term(each, 0, each.typical_coefficient()) for each in remaining]
+    loose: list[_Term] = []
     size = program.size
     for expression, span in bounded:
         if span:
-            with_slack, top, bits = _with_slack(expression, span, size, method == "svr")
-            terms.append((with_slack, top, expression.typical_coefficient()))
+            term, bits = _with_slack(expression, span, size, method == "svr")
+            (loose if bits else firm).append(term)
             size += bits
 
     columns = [*kept, *range(program.size, size)]
@@ -69,13 +84,13 @@ def remove_constraints(
     transform, origin = as_matrix(in_terms_of_y, size)
     transform = transform[:, columns]
     # Domain walls reuse the numbers of the bits they replace, so their terms are in y already.
-    in_y = [(each, 1, 1.0) for each in replaced.values() if not _always_a_bit(each)]
-    in_x = _squares(terms, size).substituted(transform, origin) if terms else None
-    violation = _squares(in_y, size, columns)
+    in_y = [_Term(each, 1, 1.0) for each in replaced.values() if not _always_a_bit(each)]
+    selection = sparse.eye_array(size, format="csr")[:, columns]
     return Unconstrained(
         compact(transform[: program.size]),
         origin[: program.size],
-        violation if in_x is None else violation + in_x,
+        _squares(in_y, selection, np.zeros(size)) + _squares(firm, transform, origin),
+        _squares(loose, transform, origin),
         np.array(kept, dtype=np.int64),
         program.size - len(kept),
         len(columns) - len(kept),
@@ -87,24 +102,17 @@ def _always_a_bit(expression: Expression) -> bool:
     return least >= 0 and greatest <= 1
 
 
-def _squares(
-    terms: list[tuple[Expression, int, float]], size: int, columns: list[int] | None = None
-) -> QuadraticForm:
+def _squares(terms: list[_Term], transform: Matrix, origin: Floats) -> QuadraticForm:
     """The sum of R (R - top) / scale^2, as (R - top / 2)^2 - top / 4: each term has rank one."""
-    matrix, constants = as_matrix([term[0] for term in terms], size)
-    tops, scales = np.array([term[1:] for term in terms]).reshape(-1, 2).T
-    if columns is not None:
-        matrix = matrix[:, columns]
-    if len(terms) and scales.max() > 1e40:
-        raise InputError("The coefficients of a constraint span too many orders of magnitude.")
-    form = QuadraticForm.of_squares(matrix, constants - tops / 2, scales**-2)
+    matrix, constants = as_matrix([term.expression for term in terms], len(origin))
+    tops, scales = np.reshape([(term.top, term.scale) for term in terms], (-1, 2)).T
+    shifts = matrix @ origin + constants - tops / 2
+    form = QuadraticForm.of_squares(matrix @ transform, shifts, scales**-2)
     return replace(form, constant=-float(tops @ scales**-2) / 4)
 
 
-def _with_slack(
-    expression: Expression, span: int, first: int, reduce: bool
-) -> tuple[Expression, int, int]:
-    """Subtract slack bits that reach from 0 to `span`. Return that, its top, and their number.
+def _with_slack(expression: Expression, span: int, first: int, reduce: bool) -> tuple[_Term, int]:
+    """Subtract slack bits that reach from 0 to `span`. Return the term and their number.
 
     The bit worth 1 meets the SVR condition, so it can be left out by allowing 0 or 1. A span of
     1, as in x + y <= 1, then needs no slack at all, and so is always written that way.
@@ -114,7 +122,8 @@ def _with_slack(
     top = int(reduce or span == 1)
     steps = steps[top:][-MAX_SLACK_BITS:]
     slack = {first + bit: -step for bit, step in enumerate(steps)}
-    return replace(expression, terms=expression.terms | slack), top, len(steps)
+    with_slack = replace(expression, terms=expression.terms | slack)
+    return _Term(with_slack, top, expression.typical_coefficient()), len(steps)
 
 
 def _domain_walls(

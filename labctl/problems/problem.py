@@ -69,10 +69,6 @@ class Problem(ABC):
         """Like `program`, for a problem that has a better form for spin machines."""
         return self.program()
 
-    def own_penalty(self) -> float | None:
-        """The coefficient of the constraint terms, for a problem that needs no search for it."""
-        return None
-
     def solution_of(self, variables: Array) -> Array:
         """The solution that the variables of `program()` stand for."""
         return variables
