@@ -1,0 +1,30 @@
+"""A two-dimensional spatial QUBO, from a table of its coupling function."""
+
+from pathlib import Path
+
+from pydantic import Field, PositiveInt
+
+from labctl.errors import InputError
+from labctl.problems.spatial.model import SpatialQubo
+from labctl.problems.spatial.pictures import read_picture
+from labctl.settings import FilePath, Settings
+
+
+class CouplingOptions(Settings):
+    shape: list[PositiveInt] | None = Field(None, min_length=2, max_length=2)
+    biases: FilePath | float = 0.0
+    """One number for all variables, or a table of them, which then gives the shape too."""
+    periodic: bool = False
+
+
+def read_coupling(path: Path, options: CouplingOptions) -> SpatialQubo:
+    coupling = read_picture(path).values
+    shape = options.shape or (coupling.shape if options.periodic else None)
+    if isinstance(options.biases, Path):
+        biases = read_picture(options.biases).values
+        return SpatialQubo(
+            coupling, shape or biases.shape, biases=biases, periodic=options.periodic
+        )
+    if shape is None:
+        raise InputError("give the grid of variables, as in shape = [20, 20], or a file of biases.")
+    return SpatialQubo(coupling, shape, biases=options.biases, periodic=options.periodic)

@@ -1,0 +1,86 @@
+"""Two-dimensional data, from an image file or from a table of numbers."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from labctl._arrays import Floats
+from labctl._text import read_bytes
+from labctl.errors import InputError
+from labctl.problems.matrices import MAX_VARIABLES
+from labctl.problems.tables import MAX_FILE_BYTES, read_table
+
+MAX_PIXELS = 50_000_000
+_FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "PPM", "WEBP")
+_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".pbm", ".pgm", ".webp"}
+_WHITE = {"I;16": 65535.0, "I;16B": 65535.0, "I;16L": 65535.0, "I": 65535.0, "F": None}
+
+
+class Picture(NamedTuple):
+    values: Floats
+    """(rows, columns)"""
+    is_grey: bool
+    """Whether the values run from 0 for black to 1 for white, and so have no unit of their own."""
+
+
+def read_picture(path: Path, grid: int | None = None, limit: int = MAX_VARIABLES) -> Picture:
+    """Read a file, and resample it to `grid` cells along its longer side if that is given."""
+    picture = _read_image(path) or Picture(_read_numbers(path), is_grey=False)
+    shape = picture.values.shape
+    if grid is not None:
+        shape = tuple(max(1, round(length * grid / max(shape))) for length in shape)
+    if shape[0] * shape[1] > limit:
+        raise InputError(
+            f"{path} gives {shape[0]} x {shape[1]} cells; the limit is {limit:,}. "
+            "Set grid to the number wanted along the longer side."
+        )
+    return picture._replace(values=resampled(picture.values, shape))
+
+
+def resampled(values: Floats, shape: tuple[int, ...]) -> Floats:
+    """Each new cell is the mean of the old ones that it covers."""
+    if values.shape == shape:
+        return values
+    image = Image.fromarray(values.astype(np.float32))
+    return np.asarray(image.resize((shape[1], shape[0]), Image.Resampling.BOX), dtype=float)
+
+
+def two_valued(picture: Picture) -> Floats:
+    """1 where the picture is nearer to its highest value than to its lowest, and 0 elsewhere."""
+    low, high = picture.values.min(), picture.values.max()
+    return np.asarray(picture.values > ((low + high) / 2 if high > low else 0.5), dtype=float)
+
+
+def _read_image(path: Path) -> Picture | None:
+    data = io.BytesIO(read_bytes(path, MAX_FILE_BYTES))
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(data, formats=_FORMATS) as image:
+            if image.width * image.height > MAX_PIXELS:
+                raise Image.DecompressionBombError
+            return _in_grey(ImageOps.exif_transpose(image))
+    except Image.DecompressionBombError:
+        raise InputError(f"{path} has over {MAX_PIXELS:,} pixels. Save it smaller.") from None
+    except (OSError, ValueError, SyntaxError) as error:
+        if path.suffix.lower() not in _SUFFIXES:
+            return None
+        raise InputError(f"{path} is not a readable image. Save it again, as PNG.") from error
+
+
+def _in_grey(image: Image.Image) -> Picture:
+    if image.mode in _WHITE:
+        white = _WHITE[image.mode]
+        return Picture(np.asarray(image, dtype=float) / (white or 1.0), is_grey=white is not None)
+    if image.has_transparency_data:
+        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+    return Picture(np.asarray(image.convert("L"), dtype=float) / 255, is_grey=True)
+
+
+def _read_numbers(path: Path) -> Floats:
+    table = read_table(path)
+    values = table.numbers(table.numeric_columns())
+    # Unless told not to, pandas numbers the rows, under an empty heading.
+    return values[:, 1:] if table.header[:1] == [""] and 0 in table.numeric_columns() else values

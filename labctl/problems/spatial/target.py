@@ -1,0 +1,131 @@
+"""The first SPIM's problem (Pierangeli, Marcucci and Conti, 2019): match a far-field image."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+from scipy import fft, ndimage
+
+from labctl._arrays import Floats, Shape
+from labctl._stored import Tree
+from labctl.errors import InputError
+from labctl.plots import Plot
+from labctl.problems.matrices import checked
+from labctl.problems.problem import Problem, as_bits
+from labctl.problems.program import QuadraticProgram
+from labctl.problems.spatial.pictures import MAX_PIXELS, read_picture, resampled, two_valued
+from labctl.settings import Settings
+
+MAX_SIDE = 256
+_SAMPLES_PER_SPIN = 4
+_FINEST_IMAGE = 512
+
+
+def image_distance(image: Floats, target: Floats) -> float:
+    """Eq. 31, between images scaled to unit length: 0 if alike, at most sqrt(2) if positive."""
+    cosine = np.vdot(image, target) / np.sqrt(np.vdot(image, image) * np.vdot(target, target))
+    return float(np.sqrt(max(2 - 2 * cosine, 0.0)))
+
+
+def at_frequencies(image: Floats, frequencies: Floats) -> Floats:
+    """Interpolate a picture of one zone at (2, ...) frequencies, in cycles per spin."""
+    places = [n // 2 + n * axis for n, axis in zip(image.shape, frequencies, strict=True)]
+    values: Floats = ndimage.map_coordinates(image, places, order=1, mode="grid-wrap")
+    return values
+
+
+class TargetImage(Problem):
+    """Minimise the distance between the far field of a grid of +-1 and a target.
+
+    The target is an `image` of one zone (one period of the far field, with zero frequency at row
+    and column n // 2), or else the far field of a `state`. A solution lists the spins row by row.
+    """
+
+    kind = "target-image"
+
+    def __init__(
+        self, shape: Shape, *, image: ArrayLike | None = None, state: ArrayLike | None = None
+    ) -> None:
+        if (image is None) == (state is None):
+            raise InputError("Give either a target image or a target state.")
+        if len(shape) != 2 or not all(1 <= length <= MAX_SIDE for length in shape):
+            raise InputError(f"The spins need 1 to {MAX_SIDE} rows and columns, not {shape}.")
+        self.shape = int(shape[0]), int(shape[1])
+        self.image: Floats | None = None
+        self.state: Floats | None = None
+        if state is not None:
+            self.state, self.best_known = as_bits(np.ravel(state), self.size), 0.0
+        else:
+            self.image = checked(image, "target image", (None, None))
+            if not self.image.max(initial=0) > 0:
+                raise InputError("The target image is black. Give one with some light in it.")
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    def far_field(self, solution: ArrayLike) -> Floats:
+        spins = 2 * as_bits(solution, self.size).reshape(self.shape) - 1
+        field = fft.fft2(spins, [_SAMPLES_PER_SPIN * max(length, 8) for length in self.shape])
+        intensity: Floats = fft.fftshift(field.real**2 + field.imag**2)
+        return intensity
+
+    def objective(self, solution: ArrayLike) -> float:
+        return image_distance(self.far_field(solution), self._target)
+
+    def describe(self, solution: ArrayLike) -> str:
+        likeness = 1 - self.objective(solution) ** 2 / 2
+        return f"The far field and the target have a correlation of {likeness:.3f}."
+
+    def program(self) -> QuadraticProgram:
+        raise InputError("The distance to a target image is not quadratic. Use the machine spim.")
+
+    def plots(self, solution: ArrayLike) -> list[Plot]:
+        spins = 2 * as_bits(solution, self.size).reshape(self.shape) - 1
+        axes = "frequency across (cycles per spin)", "frequency down (cycles per spin)"
+        images = {"Far field": self.far_field(solution), "Target": self._target}
+        return [
+            Plot("Spins", "column", "row", image=spins, image_label="spin", equal_axes=True),
+            *(
+                Plot(title, *axes, [], image / image.max(), "intensity", (-0.5, 0.5, 0.5, -0.5))
+                for title, image in images.items()
+            ),
+        ]
+
+    def stored(self) -> Tree:
+        return {"shape": self.shape, "image": self.image, "state": self.state}
+
+    @classmethod
+    def from_stored(cls, tree: Tree) -> Self:
+        return cls(**tree)
+
+    @cached_property
+    def _target(self) -> Floats:
+        own = self.far_field(np.zeros(self.size) if self.state is None else self.state)
+        if self.image is None:
+            return own
+        axes = [fft.fftshift(fft.fftfreq(length)) for length in own.shape]
+        return at_frequencies(self.image, np.array(np.meshgrid(*axes, indexing="ij")))
+
+
+class TargetImageOptions(Settings):
+    grid: int = Field(16, ge=1, le=MAX_SIDE)
+    """The spins along each side."""
+
+
+def read_target_image(path: Path, options: TargetImageOptions) -> TargetImage:
+    image = read_picture(path, limit=MAX_PIXELS).values
+    image = resampled(image, tuple(min(length, _FINEST_IMAGE) for length in image.shape))
+    return TargetImage((options.grid, options.grid), image=image)
+
+
+class TargetStateOptions(Settings):
+    grid: int | None = Field(None, ge=1, le=MAX_SIDE)
+
+
+def read_target_state(path: Path, options: TargetStateOptions) -> TargetImage:
+    state = two_valued(read_picture(path, options.grid, MAX_SIDE**2))
+    return TargetImage((state.shape[0], state.shape[1]), state=state)
