@@ -1,5 +1,56 @@
-from labctl.calibrations import Check
+"""How well a calibrated AIM board multiplies."""
+
+import numpy as np
+
+from labctl._arrays import Array
+from labctl.calibrations import Check, Figure
+from labctl.devices.aim_board import RAIL_V, AimBoard, AimBoardSettings
+from labctl_calibration.board_model import BoardModel
+
+_PROBLEMS = 4
+_STATES = 50
+_REPEATS = 64
+_LIMIT = 0.05
 
 
 class BoardCheck(Check):
+    """Products and energies of fresh random problems, against exact ones, with no fit."""
+
     roles = ("board",)
+    needs = ("board",)
+
+    def measure(self) -> list[Figure]:
+        rng = np.random.default_rng(0)
+        binary = np.ones(self.bench["board"].channels, bool)
+        mixed = np.arange(len(binary)) % 2 == 1
+        energy_error, product_error = self._errors(binary, rng)
+        _, mixed_error = self._errors(mixed, rng)
+        return [
+            Figure("energy_error", "Energy error", energy_error, _LIMIT),
+            Figure("product_error", "Product error, binary channels", product_error, _LIMIT),
+            Figure("mixed_product_error", "Product error, mixed channels", mixed_error, _LIMIT),
+        ]
+
+    def _errors(self, binary: Array, rng: np.random.Generator) -> tuple[float, float]:
+        """Each is rms(measured - exact) / std(exact)."""
+        board: AimBoard[AimBoardSettings] = self.bench["board"]
+        model, size = BoardModel.calibrated(self.calibration["board"]), len(binary)
+        energies, products = [], []
+        for _ in range(_PROBLEMS):
+            weights, bias = np.triu(rng.normal(size=(size, size)), 1), rng.normal(size=size)
+            weights += weights.T
+            loading, scale = model.loading(weights, bias, binary)
+            board.load(*loading)
+            volts = rng.uniform(-RAIL_V, RAIL_V, (_STATES, size))
+            volts = np.where(binary, np.copysign(RAIL_V, volts), volts)
+            y = model.values(volts, binary)
+            measured = np.mean([board.multiply(volts) for _ in range(_REPEATS)], axis=0) / scale
+            both = np.array([measured, y @ weights + bias])
+            products.append(both)
+            energies.append(-((both + bias) * y).sum(axis=-1) / 2)
+        return _relative_error(energies), _relative_error(products)
+
+
+def _relative_error(pairs: list[Array]) -> float:
+    measured, exact = np.concatenate(pairs, axis=1)
+    return float(np.sqrt(np.mean((measured - exact) ** 2)) / exact.std())

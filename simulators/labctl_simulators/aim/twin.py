@@ -1,15 +1,42 @@
-from typing import ClassVar
+"""What the bench sees of the AIM twin."""
+
+from typing import Any
+
+import numpy as np
 
 from labctl._stored import Tree
-from labctl.bench import Twin
-from labctl.settings import Settings
-
-
-class AimEffects(Settings):
-    board: Settings = Settings()
+from labctl.bench import BenchSpec, Twin
+from labctl.bench.twin import TwinSeeds
+from labctl.devices import AimBoardSettings, Clock, Context, Device
+from labctl_simulators.aim.effects import TYPICAL, AimEffects
 
 
 class AimTwin(Twin[AimEffects]):
     kinds = frozenset({"aim_board"})
     effects_type = AimEffects
-    typical: ClassVar[Tree] = {}
+    typical = TYPICAL
+
+    def __init__(
+        self, spec: BenchSpec, effects: AimEffects, clock: Clock, seeds: TwinSeeds
+    ) -> None:
+        super().__init__(spec, effects, clock, seeds)
+        # Streams of its own, whatever other twins share the bench.
+        self._hidden, self._noise = (
+            np.random.default_rng([*seed.generate_state(4), *b"aim"])
+            for seed in (seeds.hidden, seeds.noise)
+        )
+
+    def device(self, context: Context) -> Device[Any]:
+        # Every twin bench loads this module, and only one with a board needs the compiled loop.
+        from labctl_simulators.aim.board import TwinBoard
+        from labctl_simulators.aim.circuit import Circuit
+
+        settings = self.spec.settings(context.role, AimBoardSettings)
+        circuit = Circuit.built(settings, self.effects.board, self._hidden)
+        return TwinBoard(settings, context, circuit, self._noise)
+
+    def state(self) -> Tree:
+        return {"noise": self._noise.bit_generator.state}
+
+    def restore(self, state: Tree) -> None:
+        self._noise.bit_generator.state = state["noise"]
