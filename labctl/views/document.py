@@ -1,0 +1,80 @@
+"""What a report holds, apart from how it looks. All of its text is plain text."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from labctl.cli.output import number
+from labctl.plots import Plot
+
+MAX_ROWS = 1000
+
+Facts = list[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    left_out: int
+
+    @classmethod
+    def of(cls, header: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
+        body = list(rows)
+        numeric = [not any(isinstance(row[k], str) for row in body) for k in range(len(header))]
+        cells = [[as_text(value) for value in row] for row in body[:MAX_ROWS]]
+        return cls(header, cells, numeric, len(body) - len(cells))
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: list[str] = field(default_factory=list)
+    facts: Facts = field(default_factory=list)
+    table: Table | None = None
+    plots: list[Plot] = field(default_factory=list)
+    details: Facts = field(default_factory=list)
+    """Long texts, each folded away under its label."""
+    brief: bool = False
+    """Whether a notebook shows it too."""
+
+    def __bool__(self) -> bool:
+        return bool(self.text or self.facts or self.table or self.plots or self.details)
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitle: str
+    sections: list[Section]
+    headlines: Facts = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def plots(self) -> list[Plot]:
+        return [plot for section in self.sections for plot in section.plots]
+
+
+def as_text(value: object, digits: int = 6) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return ", ".join(as_text(item, digits) for item in value)
+    return number(value, digits)
+
+
+def dotted(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Nested settings under the keys that `--set` would take."""
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from dotted(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
+            yield from dotted({str(k): item for k, item in enumerate(value)}, f"{prefix}{key}.")
+        elif value not in (None, "", []):
+            yield f"{prefix}{key}", as_text(value, 10)
+
+
+def moment(iso_time: str) -> str:
+    return f"{datetime.fromisoformat(iso_time).astimezone(UTC):%Y-%m-%d %H:%M} UTC"

@@ -1,0 +1,202 @@
+"""The report of one run."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from labctl._arrays import Array, Floats, Ints
+from labctl.cli.output import duration, number
+from labctl.plots import Plot, Series
+from labctl.runs.result import KeptFrame, Run
+from labctl.settings import with_unit
+from labctl.views.document import Facts, Report, Section, Table, as_text, dotted, moment
+
+_CURVE_POINTS = 4000
+_OBJECTIVE_DIGITS = 10
+_LONGEST_SUMMARY_LIST = 12
+
+
+def run_report(run: Run) -> Report:
+    facts, history = run.facts, run.history(most=_CURVE_POINTS)
+    bench = facts["bench"]["description"] if facts["bench"] else "this computer"
+    curves = [*_objective_curve(run, history), *_energy_curve(history)]
+    return Report(
+        title=facts["experiment"].get("title") or facts["problem"]["name"] or run.path.name,
+        subtitle=f"{run.machine} on {bench}, started {moment(facts['started_at'])}",
+        headlines=list(_headlines(run)),
+        warnings=list(_warnings(run)),
+        sections=[
+            answer_section(run),
+            Section("Progress", plots=curves, brief=True),
+            _accuracy_section(run, history),
+            Section("Machine", run.notes, list(_summary(run)), plots=run.plots()),
+            Section("Camera", plots=[_frame_plot(frame) for frame in _first_and_last(run)]),
+            _log_section(run),
+            _calibration_section(run),
+            Section("Settings", facts=list(dotted(facts["experiment"]))),
+            Section("Bench", facts=list(_bench_facts(run))),
+            Section("Software", facts=list(dotted(facts["versions"]))),
+        ],
+    )
+
+
+def _headlines(run: Run) -> Iterator[tuple[str, str]]:
+    aim = "minimised" if run.sense == "min" else "maximised"
+    yield f"Objective ({aim})", number(run.objective, _OBJECTIVE_DIGITS)
+    if run.best_known is not None:
+        verdict = "reached" if run.reached(run.best_known) else "not reached"
+        yield f"Best known ({verdict})", number(run.best_known, _OBJECTIVE_DIGITS)
+    yield "Steps", f"{run.steps:,}"
+    if run.facts["bench"] is None:
+        yield "Time", duration(run.bench_s)
+    else:
+        yield "Bench time (simulated)" if run.simulated else "Bench time", duration(run.bench_s)
+        yield "Faults", f"{run.faults:,}"
+
+
+def _warnings(run: Run) -> Iterator[str]:
+    if run.status == "running":
+        yield f"The run is still going. This is how it stood at step {run.steps:,}."
+    elif run.status != "finished":
+        ending = "was interrupted" if run.status == "interrupted" else run.status
+        yield f"The run {ending} at step {run.steps:,}. {run.facts.get('error') or ''}"
+    if run.solution is not None and not run.feasible:
+        yield "Not feasible: no state that the run visited met the constraints."
+
+
+def answer_section(run: Run) -> Section:
+    if run.solution is None:
+        return Section("Answer", ["The machine reported no solution."], brief=True)
+    values = " ".join(number(value) for value in run.as_json()["solution"])
+    return Section(
+        "Answer",
+        [run.problem.describe(run.solution), f"Found at step {run.best_step:,} of {run.steps:,}."],
+        plots=run.problem.plots(run.solution),
+        details=[(f"All {run.solution.size:,} variables, in the problem's order", values)],
+        brief=True,
+    )
+
+
+def _objective_curve(run: Run, history: dict[str, Array]) -> Iterator[Plot]:
+    step, objective, feasible = history["step"], history["objective"], history["feasible"]
+    if not np.isfinite(objective).any():
+        return
+    series = [
+        Series("Current state", step, np.where(feasible, objective, np.nan)),
+        Series("Best so far", step, history["best"]),
+    ]
+    if run.best_known is not None:
+        series.append(Series("Best known", [0, step[-1]], [run.best_known] * 2, "dashed"))
+    if (broken := np.isfinite(objective) & ~feasible).any():
+        series[0] = Series("Feasible state", step[feasible], objective[feasible], "points")
+        series.append(Series("Infeasible state", step[broken], objective[broken], "points"))
+    yield Plot("Objective", "Step", "Objective (problem's units)", series)
+
+
+def _energy_curve(history: dict[str, Array]) -> Iterator[Plot]:
+    if not np.isfinite(history["energy"]).any():
+        return
+    series = [Series("As the machine has it", history["time_s"], history["energy"])]
+    if np.isfinite(history["exact_energy"]).any():
+        series.append(Series("Exact", history["time_s"], history["exact_energy"], "dashed"))
+    yield Plot("Energy", "Time (s)", "Energy (problem's units)", series)
+
+
+def _accuracy_section(run: Run, history: dict[str, Array]) -> Section:
+    title = "Measured against exact energy"
+    pairs = np.column_stack([history["exact_energy"], history["energy"]])
+    known = np.isfinite(pairs).all(axis=1)
+    if run.facts["bench"] is None or not known.any():
+        return Section(title)
+    # A state that is kept for many steps was still measured only once.
+    pairs, first = np.unique(pairs[known], axis=0, return_index=True)
+    exact, measured = pairs.T
+    error, ends = measured - exact, [exact.min(), exact.max()]
+    rms = math.sqrt(np.mean(error**2))
+    text = f"Over {len(exact):,} states that the run kept, the rms difference is {number(rms, 3)}"
+    if flip_energy := run.facts["machine"]["flip_energy"]:
+        text += f", or {100 * rms / flip_energy:.2g}% of a typical move"
+    agreement = [Series("States", exact, measured, "points"), Series("Equal", ends, ends, "dashed")]
+    errors = [Series("", history["step"][known][first], error, "points")]
+    unit = "(problem's units)"
+    return Section(
+        title,
+        [f"{text}. The machine steers by measured energies alone."],
+        plots=[
+            Plot(title, f"Exact energy {unit}", f"Measured energy {unit}", agreement),
+            Plot("Error of the measured energy", "Step", f"Measured - exact {unit}", errors),
+        ],
+    )
+
+
+def _summary(run: Run) -> Iterator[tuple[str, str]]:
+    for key, value in run.summary.items():
+        too_long = isinstance(value, list) and len(value) > _LONGEST_SUMMARY_LIST
+        if not (too_long or isinstance(value, dict)):
+            yield key.replace("_", " ").capitalize(), as_text(value, 4)
+
+
+def _first_and_last(run: Run) -> list[KeptFrame]:
+    kept: list[KeptFrame] = []
+    for frame in run.frames():
+        kept[1:] = [frame]
+    return kept
+
+
+def _frame_plot(frame: KeptFrame) -> Plot:
+    when = f"at step {frame.step:,}, exposed for {with_unit(frame.exposure_s, 's')}"
+    plot = Plot("", "", "", image_label="Counts", log="z", equal_axes=True)
+    if len(frame.windows) > 1:
+        return replace(
+            plot,
+            title=f"{len(frame.windows)} windows {when}",
+            x_label="Windows side by side (px)",
+            y_label="Row (px)",
+            image=_side_by_side(frame.counts),
+        )
+    window = frame.windows[0]
+    return replace(
+        plot,
+        title=f"Image {when}",
+        x_label="Camera column (px)",
+        y_label="Camera row (px)",
+        image=frame.counts[0],
+        extent=(window.left - 0.5, window.right - 0.5, window.bottom - 0.5, window.top - 0.5),
+    )
+
+
+def _side_by_side(counts: Ints) -> Floats:
+    """Windows in reading order, with a blank line between them."""
+    count, rows, cols = counts.shape
+    across = math.ceil(math.sqrt(count))
+    sheet = np.full((math.ceil(count / across) * (rows + 1) - 1, across * (cols + 1) - 1), np.nan)
+    for index, window in enumerate(counts):
+        top, left = index // across * (rows + 1), index % across * (cols + 1)
+        sheet[top : top + rows, left : left + cols] = window
+    return sheet
+
+
+def _log_section(run: Run) -> Section:
+    if not (events := run.events()):
+        return Section("Faults and events", ["None."])
+    table = Table.of(["Step", "Time (s)", "Kind", "What happened"], events)
+    return Section("Faults and events", table=table)
+
+
+def _calibration_section(run: Run) -> Section:
+    entries = run.calibration.entries
+    rows = [(name, entry.finding.summary, moment(entry.made_at)) for name, entry in entries.items()]
+    table = Table.of(["Routine", "Finding", "Made"], rows) if rows else None
+    return Section("Calibration", table=table)
+
+
+def _bench_facts(run: Run) -> Facts:
+    identities = [
+        (role, ", ".join(filter(None, identity.values())))
+        for role, identity in run.facts.get("identities", {}).items()
+    ]
+    table = run.facts["bench"]["file"] if run.facts["bench"] else {}
+    # The file's [twin] table is only a default; the subtitle names the twin that was used.
+    return [*identities, *dotted({key: table[key] for key in table if key != "twin"})]

@@ -1,0 +1,24 @@
+"""The report of a sweep or of a protocol."""
+
+from dataclasses import replace
+
+from labctl.runs.study import Study
+from labctl.views.document import Report, Section, Table, dotted
+from labctl.views.run_report import answer_section
+
+
+def study_report(study: Study) -> Report:
+    columns = study.columns
+    table = Table.of(columns, ([row.get(key) for key in columns] for row in study.rows))
+    sections = [
+        Section("Results", table=table if columns else None, plots=study.plots, brief=True),
+        Section("Notes", study.notes, brief=True),
+    ]
+    # The table is worth showing even if it was copied without its runs.
+    if study.best and (study.path / study.best).is_dir() and (best := study.best_run()):
+        settings = list(dotted(best.facts["experiment"]))
+        sections += [
+            replace(answer_section(best), title=f"Best answer ({study.best})", brief=False),
+            Section("Settings of the best run", facts=settings),
+        ]
+    return Report(study.title, study.path.absolute().name, sections)
