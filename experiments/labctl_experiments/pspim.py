@@ -27,7 +27,7 @@ _USUAL_CANDIDATES = 4
 _MAX_FRAMES = 64
 _SWEEPS = 200
 # Relative to the size of a flip at a random state. A spin glass freezes at about 0.5.
-_START, _END, _CONSTANT = 0.3, 0.07, 0.15
+_START, _END, _CONSTANT = 0.25, 0.1, 0.15
 
 
 class ParallelSpimSettings(EncodingSettings):

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl._stored import Tree, pack, unpack, write_whole
 from labctl._text import MEGABYTE, read_bytes
+from labctl.devices.device import TWIN_SERIAL
 from labctl.errors import CalibrationError, InputError
 from labctl.plots import Plot
 from labctl.settings import merged, require_readable
@@ -71,6 +73,10 @@ class Calibration:
             raise CalibrationError(f"This needs a calibration: run `labctl calibrate {routine}`.")
         return self.entries[routine].finding.values
 
+    @property
+    def of_a_twin(self) -> bool:
+        return all(TWIN_SERIAL in identity for identity in self.identities.values())
+
     def with_entry(self, routine: str, entry: Entry) -> Calibration:
         return replace(self, entries={**self.entries, routine: entry})
 
@@ -127,6 +133,9 @@ class Calibration:
             finding = Finding(**{**entry["finding"], "plots": plots})
             entries[name] = Entry(**{**entry, "finding": finding})
         return cls(tree["made_with"], tree["identities"], entries)
+
+    def _repr_html_(self) -> str:
+        return str(import_module("labctl.views").notebook_html(self))
 
     def save(self, path: Path) -> None:
         write_whole(path, pack(self.stored()))

@@ -1,10 +1,11 @@
 """Running calibration routines in their order, and opening a bench with its calibration."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TypeVar
 
 from labctl import _plugins
 from labctl.bench import Bench, BenchPlan, BenchSpec
@@ -18,6 +19,8 @@ Listener = Callable[[str, Entry | None], None]
 
 _ATTEMPTS = 3
 
+T = TypeVar("T")
+
 
 def _unheard(routine: str, entry: Entry | None) -> None:
     pass
@@ -29,7 +32,16 @@ def _routine(name: str) -> type[Routine]:
 
 
 def in_order(spec: BenchSpec, names: Iterable[str] | None = None) -> list[str]:
-    """The named routines, or all, and those they follow, as far as they apply to the bench."""
+    """The named routines, or all, and those they follow, as far as they apply to the bench.
+
+    The order is the same whoever asks, so a twin's calibration does not depend on who made it.
+    """
+    everything = _plugins.names("routine")
+    wanted = _with_forerunners(spec, everything if names is None else names)
+    return sorted(wanted, key=_with_forerunners(spec, everything).index) if wanted else []
+
+
+def _with_forerunners(spec: BenchSpec, names: Iterable[str]) -> list[str]:
     order: list[str] = []
 
     def visit(name: str) -> None:
@@ -39,7 +51,7 @@ def in_order(spec: BenchSpec, names: Iterable[str] | None = None) -> list[str]:
                 visit(earlier)
             order.append(name)
 
-    for name in _plugins.names("routine") if names is None else names:
+    for name in names:
         visit(name)
     return order
 
@@ -52,18 +64,34 @@ def calibrate(
     listener: Listener = _unheard,
     options: Mapping[str, Settings] | None = None,
 ) -> Calibration:
-    """Run exactly these routines. The file at `path` is replaced once all of them have passed."""
+    """Run exactly these routines. The file at `path` is replaced once all of them have passed.
+
+    If there is no file yet, what has passed is kept even when a later routine fails.
+    """
     apply(bench, calibration)
     bench.light_on()
-    for name in names:
-        listener(name, None)
-        entry = _run(name, bench, calibration, (options or {}).get(name))
-        calibration = calibration.with_entry(name, entry)
-        _routine(name).apply(bench, entry.finding.values)
-        listener(name, entry)
+    try:
+        for name in names:
+            listener(name, None)
+            entry = _run(name, bench, calibration, (options or {}).get(name))
+            calibration = calibration.with_entry(name, entry)
+            _routine(name).apply(bench, entry.finding.values)
+            listener(name, entry)
+    except BaseException:
+        if path and calibration.entries and not path.exists():
+            calibration.save(path)
+        raise
     if path:
         calibration.save(path)
     return calibration
+
+
+def persistently(measure: Callable[[], T]) -> T:
+    """Start a measurement again if a reading is lost."""
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(TransientError):
+            return measure()
+    return measure()
 
 
 def _run(name: str, bench: Bench, calibration: Calibration, options: Settings | None) -> Entry:
@@ -72,13 +100,7 @@ def _run(name: str, bench: Bench, calibration: Calibration, options: Settings | 
     routine.options = options or routine.options_type()
     start_s = bench.clock.now()
     try:
-        for attempt in range(1, _ATTEMPTS + 1):
-            try:
-                data = routine.measure()
-                break
-            except TransientError:
-                if attempt == _ATTEMPTS:
-                    raise
+        data = persistently(routine.measure)
         finding = routine.fit(data)
         routine.judge(finding)
     except CalibrationError as error:

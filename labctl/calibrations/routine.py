@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from labctl._stored import Tree
 from labctl.calibrations.calibration import Calibration, Finding
-from labctl.settings import Settings
+from labctl.settings import Settings, with_unit
 
 if TYPE_CHECKING:
     from labctl.bench import Bench, BenchSpec
@@ -70,13 +70,15 @@ class Figure(NamedTuple):
     unit: str = "%"
     """With "%", the value is a fraction, and is shown as a percentage."""
 
-    @property
-    def ok(self) -> bool:
-        return self.limit is None or self.value <= self.limit
+    def text(self, value: float) -> str:
+        return f"{100 * value:.2f} %" if self.unit == "%" else with_unit(value, self.unit)
 
 
 class Check(_BenchWork, ABC):
     """A test of a calibrated bench on patterns that the calibration has not seen."""
+
+    bare_needs: ClassVar[tuple[str, ...] | None] = None
+    """The few quick routines with which it can test an uncalibrated bench; None if it cannot."""
 
     @abstractmethod
     def measure(self) -> list[Figure]: ...

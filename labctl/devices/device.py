@@ -19,6 +19,10 @@ class DeviceSettings(Settings):
     timeout_s: Seconds = Field(default=10.0, gt=0)
 
 
+TWIN_SERIAL = "twin"
+"""How a twin's serial number begins, so that its calibration is never taken for hardware's."""
+
+
 class Identity(NamedTuple):
     model: str
     serial: str = ""

@@ -15,6 +15,7 @@ MAX_ENERGY_ERROR = 0.05
 class ParallelCheck(Check):
     roles = ("slm", "camera")
     needs = CORRECTIONS
+    bare_needs = ("geometry",)
 
     def measure(self) -> list[Figure]:
         layout = lay_out(self.bench.spec, STANDARD_UNITS, STANDARD_SPINS)

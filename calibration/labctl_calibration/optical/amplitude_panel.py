@@ -34,17 +34,25 @@ class AmplitudePanel:
     def fill(self, amplitude: float) -> None:
         self.slm.show(np.full(self.slm.shape, self._levels[round(amplitude * _STEPS)]))
 
-    def draw(self, window: Window, amplitudes: Floats) -> None:
-        """Spread `amplitudes` evenly over a window of the phase panel, with darkness around it.
+    def draw(self, window: Window, amplitudes: Floats) -> Floats:
+        """Spread `amplitudes` over a window of the phase panel, with darkness around it.
 
         A pixel that straddles two cells takes their mean by area, so edges land between pixels.
+        That mixes the cells a little, which is undone beforehand as far as the panel's range
+        allows. Returns the mean amplitude that each cell then gets.
         """
         (top, down), (left, across) = (
             self._coverage(window, amplitudes.shape[axis], axis) for axis in (0, 1)
         )
-        lit = down @ (np.maximum(amplitudes, self.floor) - self.floor).astype(np.float32) @ across.T
+        mix_down, mix_across = _mixing(down), _mixing(across)
+        unmixed = np.linalg.solve(
+            mix_down, np.linalg.solve(mix_across, amplitudes.T - self.floor).T
+        )
+        above_floor = np.clip(unmixed, 0, 1 - self.floor).astype(np.float32)
+        lit = down @ above_floor @ across.T
         steps = np.minimum((lit + self.floor) * _STEPS + 0.5, _STEPS).astype(np.uint16)
         self.slm.show_patches([[top, left]], self._levels[steps][None])
+        return np.asarray(mix_down @ above_floor @ mix_across.T + self.floor)
 
     def draw_level(self, window: Window, level: int) -> None:
         (top, down), (left, across) = (self._coverage(window, 1, axis) for axis in (0, 1))
@@ -60,3 +68,10 @@ class AmplitudePanel:
         first, last = np.clip([np.floor(edges[0]), np.ceil(edges[-1])], 0, count).astype(int)
         reached = np.clip(edges - np.arange(first, last)[:, None], 0, 1)
         return int(first), np.diff(reached).astype(np.float32)
+
+
+def _mixing(coverage: Floats) -> Floats:
+    """[i, j]: the share of cell j's amplitude in cell i's light, along one axis."""
+    return np.asarray(
+        (coverage.T @ coverage + 1e-6 * np.eye(coverage.shape[1])) / coverage.sum(axis=0).max()
+    )

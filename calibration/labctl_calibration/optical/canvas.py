@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl._arrays import Array, Floats, Ints
+from labctl._arrays import Array, Complexes, Floats, Ints
 from labctl._compiled import kernel
 from labctl.bench import Bench
 from labctl.calibrations import Calibration
@@ -15,7 +15,11 @@ from labctl_calibration.optical.surface import Surface
 DUMP = (0.5, 0.0)
 """The frequency, from a cell's carrier, at which the phase panel throws light away."""
 
+_HEADROOM = 0.96
+"""Leaves the amplitude panel room to make up for what a cell loses at its edges."""
 _WORTH_ONE_PATCH = 0.4
+_TRIMMING_PASSES = 5
+_EFFICIENCY = 0.99
 
 
 class Canvas:
@@ -53,24 +57,48 @@ class Canvas:
     def illuminate(self, envelope: ArrayLike) -> None:
         """Give each cell the largest magnitude, up to 1, that `set` will ask of it. Then `set` it."""
         if self._amplitude:
-            wanted = np.broadcast_to(np.ravel(envelope), self._envelope.shape)
-            self._envelope = np.clip(wanted, max(self._amplitude.floor, 1e-9), 1)
-            self._amplitude.draw(self.grid.window, self._envelope.reshape(self.grid.shape))
+            wanted = np.broadcast_to(np.ravel(envelope), self._envelope.shape) * _HEADROOM
+            shown = self._amplitude.draw(self.grid.window, wanted.reshape(self.grid.shape))
+            self._envelope = np.maximum(shown.ravel() / _HEADROOM, 1e-9)
 
     def set(self, cells: Ints, values: Array) -> None:
         """Show a real or complex value in each of `cells`. Only the phase panel changes."""
         if len(cells):
-            values = np.asarray(values, np.complex128)
-            _encode(
-                self._phase.turns,
-                self._carrier_turns,
-                self._corners,
-                self.grid.size,
-                self._envelope,
-                cells,
-                values,
-            )
+            self._encode(self._phase.turns, cells, values)
             self._draw(cells)
+
+    def trimmed(self, cells: Ints, values: Array) -> Complexes:
+        """What to `set` so as to get `values`, up to a common factor, on the calibrated panel.
+
+        Throwing light away makes steep steps of phase, whose crosstalk the stroke is too short to
+        undo, so a cell gives a little more or less than it was set to. Nothing is shown.
+        """
+        asked = best = np.array(values, np.complex128)
+        if self._amplitude:
+            return best  # next to nothing is thrown away
+        least_miss = np.full(len(cells), np.inf)
+        for _ in range(_TRIMMING_PASSES):
+            miss = values - self._expected(cells, asked) / _EFFICIENCY
+            # Grey levels and wraps come in steps, so the last pass need not be the best.
+            best = np.where(np.abs(miss) < least_miss, asked, best)
+            asked, least_miss = asked + 0.8 * miss, np.minimum(least_miss, np.abs(miss))
+        return best
+
+    def _expected(self, cells: Ints, values: Complexes) -> Complexes:
+        grid, turns = self.grid, np.zeros_like(self._phase.turns)
+        self._encode(turns, cells, values)
+        slip = (
+            self._phase.expected_turns(turns, grid.window) - self._carrier_turns[grid.window.slices]
+        )
+        by_cell = np.float32(2 * np.pi) * slip.reshape(grid.rows, grid.size, grid.cols, grid.size)
+        field = np.cos(by_cell).mean(axis=(1, 3)) + 1j * np.sin(by_cell).mean(axis=(1, 3))
+        return np.asarray(field.ravel()[cells])
+
+    def _encode(self, turns: Floats, cells: Ints, values: Array) -> None:
+        values, size = np.asarray(values, np.complex128), self.grid.size
+        _double_phase(
+            turns, self._carrier_turns, self._corners, size, self._envelope, cells, values
+        )
 
     def blank(self, cells: Ints) -> None:
         for top, left in self._corners[cells]:
@@ -95,7 +123,7 @@ def _gratings(grid: Grid, carriers: ArrayLike, rows: Floats, cols: Floats) -> Fl
 
 
 @kernel
-def _encode(
+def _double_phase(
     turns: Floats,
     carrier_turns: Floats,
     corners: Ints,

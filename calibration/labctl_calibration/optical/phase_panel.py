@@ -1,12 +1,13 @@
 """From wanted phases to the phase panel's grey levels."""
 
 import numpy as np
+from scipy import ndimage
 
 from labctl._arrays import Floats, Ints
 from labctl._compiled import kernel
 from labctl.bench import Bench
 from labctl.calibrations import Calibration
-from labctl.devices import Slm, SlmSettings, Window
+from labctl.devices import Patches, Slm, SlmSettings, Window
 
 _STEPS_PER_TURN = 4096
 
@@ -29,10 +30,13 @@ class PhasePanel:
         settings = self.slm.settings
         self.whole = Window(0, 0, *settings.shape)
         levels = np.arange(settings.max_level + 1)
-        turns, leak = levels / settings.two_pi_level, 0.0
+        turns, crosstalk_px = levels / settings.two_pi_level, 0.0
         if "phase" in calibration:
             turns = calibration["phase"]["phase_rad"] / (2 * np.pi)
-            leak = crosstalk_taps(calibration["phase"]["crosstalk_px"])[3]
+            crosstalk_px = calibration["phase"]["crosstalk_px"]
+        self._response_turns = turns.astype(np.float32)
+        self._taps = np.trim_zeros(crosstalk_taps(crosstalk_px).round(4))
+        leak = crosstalk_taps(crosstalk_px)[3]
         self._sharpening = leak + 4 * leak**2  # the inverse filter, to second order
         self._reach = int(leak > 1e-3)
         self._lowest_turn = max(turns[-1] - 1, 0) / 2 if "phase" in calibration else 0.0
@@ -49,10 +53,21 @@ class PhasePanel:
         """Sharpening reaches across edges, so a ring around each rectangle is drawn too."""
         rows = min(rows + 2 * self._reach, self.whole.rows)
         cols = min(cols + 2 * self._reach, self.whole.cols)
-        corners = corners - self._reach
+        self.slm.show_patches(*self._patches(self.turns, corners - self._reach, rows, cols))
+
+    def expected_turns(self, turns: Floats, window: Window) -> Floats:
+        """The phase that the light would get in `window`, if `turns` were drawn."""
+        around = window.grown(len(self._taps) // 2).overlap(self.whole)
+        levels = self._patches(turns, np.array([around[:2]]), *around.shape).levels[0]
+        phase = self._response_turns[levels] - np.float32(self._lowest_turn)
+        for axis in (0, 1):
+            phase = ndimage.correlate1d(phase, self._taps / self._taps.sum(), axis, mode="nearest")
+        return np.asarray(phase[window.relative_to(around).slices])
+
+    def _patches(self, turns: Floats, corners: Ints, rows: int, cols: int) -> Patches:
         levels = np.empty((len(corners), rows, cols), self._levels.dtype)
-        _render(self.turns, self._sharpening, self._lowest_turn, self._levels, corners, levels)
-        self.slm.show_patches(corners, levels)
+        _render(turns, self._sharpening, self._lowest_turn, self._levels, corners, levels)
+        return Patches(corners, levels)
 
 
 @kernel

@@ -45,11 +45,13 @@ def _clashes(orders: Ints, size: int, dump_matters: bool) -> Floats:
     def lands(ghosts: Ints) -> Ints:
         return np.asarray((ghosts[:, None] - orders) % size == 0)
 
+    dump = np.round(np.array(DUMP) * size).astype(int)
     costs = _IN_LINE_COST * lands(orders).any(axis=2)
     for multiple in range(2, size):
-        strength = 1 / min(multiple - 1, size + 1 - multiple) ** 2
+        strength = 1 / min(multiple - 1, size + 1 - multiple)
         weight = 1.0 if multiple % 2 else _EVEN_GHOST_COST
         costs += weight * strength * lands(multiple * orders).all(axis=2)
-    dumped_on = lands(orders + np.round(np.array(DUMP) * size).astype(int)).all(axis=2)
-    costs[dumped_on] += np.inf if dump_matters else _EVEN_GHOST_COST
+        if dump_matters:
+            costs += weight * strength * lands(multiple * orders + dump).all(axis=2)
+    costs[lands(orders + dump).all(axis=2)] += np.inf if dump_matters else _EVEN_GHOST_COST
     return np.asarray(costs)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from labctl._arrays import Floats, Ints
+from labctl._arrays import Complexes, Floats, Ints
 from labctl._stored import Tree
 from labctl.bench import Bench
 from labctl.calibrations import Calibration
@@ -59,7 +59,8 @@ class Readout:
         """Counts per second for a squared sum of 1."""
         self.crosstalk: Floats = np.eye(len(self._cells))
         """[i, j]: what unit i reads of a squared sum of 1 on unit j."""
-        self._amplitudes = self._values = np.zeros(self._cells.shape)
+        self._amplitudes = np.zeros(self._cells.shape)
+        self._trimmed: dict[bytes, list[Complexes]] = {}
         self._shown = np.zeros(self._cells.shape, np.int8)
         self._sizes = np.zeros(len(self._cells))  # |sum| at each window's brightest pixel
 
@@ -94,19 +95,27 @@ class Readout:
 
     def load(self, amplitudes: Floats) -> None:
         """Set every unit's signed amplitudes: (units, spins), no larger than 1."""
-        self._amplitudes, self._values = amplitudes, amplitudes * self._levelling
+        self._amplitudes, values = amplitudes, amplitudes * self._levelling
         self._steps = 2 * np.abs(amplitudes)
         self._largest = np.abs(amplitudes).sum(axis=1)
         envelope = np.zeros(self._canvas.grid.rows * self._canvas.grid.cols)
-        envelope[self._cells] = np.abs(self._values)
+        envelope[self._cells] = np.abs(values)
         self._canvas.illuminate(envelope)
+        if (key := amplitudes.tobytes()) not in self._trimmed:
+            self._trimmed[key] = [
+                self._canvas.trimmed(self._cells.ravel(), spin * values.ravel()).reshape(
+                    values.shape
+                )
+                for spin in (1, -1)
+            ]
+        self._up, self._down = self._trimmed[key]
         self._shown[:] = 0
 
     def read(self, spins: Ints) -> Floats:
         """Show (units, spins) of +-1, and return each unit's squared sum as the camera has it."""
         changed = spins != self._shown
         cells = self._cells[changed]
-        self._canvas.set(cells, (self._values * spins)[changed])
+        self._canvas.set(cells, np.where(spins > 0, self._up, self._down)[changed])
         self._shown[:] = spins
         # No sum can have grown by more than its flipped amplitudes, so nothing need saturate.
         grown = np.minimum(self._sizes + np.vecdot(self._steps, changed), self._largest)
@@ -149,7 +158,7 @@ class Readout:
         self._canvas.blank(self._cells.ravel())
 
     def _locate(self, unit: int) -> Floats:
-        self._canvas.set(self._cells[unit], self._levelling[unit])
+        self._canvas.set(self._cells[unit], self._up[unit])
         side = max(2 * math.ceil(self._spot_radius_px), 32)
         window = self._photometer.window_at(self.positions_px[unit], side)
         places = [self._photometer.locate(window).position_px for _ in range(2)]
@@ -160,7 +169,7 @@ class Readout:
         """What every unit reads of one. Reversing its spins cancels light that does not flip."""
         rates = []
         for frame in range(frames):
-            self._canvas.set(self._cells[unit], (-1) ** frame * self._levelling[unit])
+            self._canvas.set(self._cells[unit], (self._up, self._down)[frame % 2][unit])
             images = self._photometer.look_at_many(self._windows)
             rates.append(np.vecdot(self._weights, images.reshape(len(images), -1)))
         self._canvas.blank(self._cells[unit])
@@ -202,5 +211,5 @@ class Readout:
         self.load(state["amplitudes"])
         self._shown[:] = state["shown"]
         drawn = self._shown != 0
-        self._canvas.set(self._cells[drawn], (self._values * self._shown)[drawn])
+        self._canvas.set(self._cells[drawn], np.where(self._shown > 0, self._up, self._down)[drawn])
         self._photometer.camera.exposure_s = state["exposure_s"]

@@ -33,11 +33,8 @@ class _StandIn(Device[Any]):
         self._twin = twin
 
     def _open(self) -> Identity:
-        return Identity(self.settings.model or self.twin_of, "twin")
-
-    @property
-    def twin_of(self) -> str:
-        return self._twin.spec.devices[self.role].driver
+        model = self.settings.model or self._twin.spec.devices[self.role].driver
+        return Identity(model, self._twin.serial)
 
 
 class TwinSlm(_StandIn, Slm[SlmSettings]):

@@ -73,7 +73,11 @@ class FarField(ABC):
 
     def intensity(self, stroke_error: float, pointing_px: Floats) -> Floats:
         """|E|^2 averaged over each camera pixel, as (windows, rows, columns)."""
-        grid = self.grid[0] + stroke_error * self.grid[1] if len(self.grid) > 1 else self.grid[0]
+        grid = self.grid[0]
+        if len(self.grid) > 1:
+            # First order in the flicker. Taking off a common phase, which no camera sees, expands
+            # about the middle of the stroke, and that quarters the error.
+            grid = (1 - 1j * np.pi * stroke_error) * grid + stroke_error * self.grid[1]
         images = self._images(grid, pointing_px)
         images *= self._envelope
         return images

@@ -10,6 +10,7 @@ from labctl._stored import Tree
 from labctl.bench import BenchSpec
 from labctl.bench.twin import Twin, TwinSeeds
 from labctl.devices import CameraSettings, Clock, Context, Device, Frame, SlmSettings, Window
+from labctl.devices.device import TWIN_SERIAL
 from labctl_simulators.fourier.devices import STAND_INS
 from labctl_simulators.fourier.effects import TYPICAL, FourierEffects
 from labctl_simulators.fourier.liquid_crystal import MAX_WAITING, LiquidCrystal
@@ -33,6 +34,7 @@ class FourierTwin(Twin[FourierEffects]):
         super().__init__(spec, effects, clock, seeds)
         self.truth = Truth(effects, seeds.hidden)
         self._rng = np.random.default_rng(seeds.noise)
+        self.serial = f"{TWIN_SERIAL}-{seeds.hidden.generate_state(1)[0]:08x}"
         self._frames = 0
         self.set_power_w = dict.fromkeys(self._roles("laser"), 0.0)
         self.emitting = dict.fromkeys(self._roles("laser"), False)

@@ -1,0 +1,89 @@
+"""What `labctl check` finds: devices, calibration, and figures of health."""
+
+from dataclasses import dataclass, field
+
+from labctl import _plugins
+from labctl.bench import Bench, BenchPlan
+from labctl.bench.survey import DeviceReport, survey
+from labctl.calibrations.calibration import Calibration
+from labctl.calibrations.procedure import (
+    Listener,
+    calibrate,
+    in_order,
+    kept_calibration,
+    open_calibrated,
+    persistently,
+)
+from labctl.calibrations.routine import Check, Figure
+from labctl.errors import CalibrationError, DeviceError
+
+
+@dataclass
+class Checkup:
+    devices: list[DeviceReport] = field(default_factory=list)
+    calibration: str = "not looked at"
+    figures: list[Figure] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+    @property
+    def ok(self) -> bool:
+        return not self.faults
+
+
+def check_up(plan: BenchPlan, listener: Listener, seed: int | None, calibrated: bool) -> Checkup:
+    """Hardware is checked as it stands; a twin first makes any calibration that it lacks."""
+    checkup = Checkup(survey(plan))
+    checkup.faults = [report.error for report in checkup.devices if report.error]
+    checks = [check for check in _plugins.load_all("check").values() if check.applies(plan.spec)]
+    needed = in_order(plan.spec, [name for check in checks for name in check.needs])
+    if not checks:
+        checkup.calibration = "none needed"
+    if checkup.faults or not checks:
+        return checkup
+    try:
+        checkup.calibration = "unfit"
+        kept = kept_calibration(plan, needed) if calibrated else None
+        missing = [name for name in needed if kept is None or name not in kept]
+        if calibrated and (plan.simulated or not missing):
+            with open_calibrated(plan, needed, seed, listener) as (bench, calibration):
+                checkup.calibration = _age(calibration)
+                _measure(checkup, checks, bench, calibration)
+        else:
+            checkup.calibration = f"lacks {', '.join(missing)}" if kept else "none"
+            _measure_uncalibrated(checkup, checks, plan, listener, seed)
+    except (CalibrationError, DeviceError) as error:
+        checkup.faults.append(str(error))
+    return checkup
+
+
+def _measure_uncalibrated(
+    checkup: Checkup,
+    checks: list[type[Check]],
+    plan: BenchPlan,
+    listener: Listener,
+    seed: int | None,
+) -> None:
+    able = [check for check in checks if check.bare_needs is not None]
+    needed = in_order(plan.spec, [name for check in able for name in check.bare_needs or ()])
+    with plan.open(seed) as bench:
+        bare = calibrate(bench, Calibration.empty(bench), needed, listener=listener)
+        _measure(checkup, able, bench, bare)
+
+
+def _measure(
+    checkup: Checkup, checks: list[type[Check]], bench: Bench, calibration: Calibration
+) -> None:
+    for check in checks:
+        figures = persistently(check(bench, calibration).measure)
+        checkup.figures += figures
+        checkup.faults += [
+            f"{figure.label} is {figure.text(figure.value)}, above its limit of "
+            f"{figure.text(figure.limit)}. Run `labctl calibrate`."
+            for figure in figures
+            if figure.limit is not None and not figure.value <= figure.limit
+        ]
+
+
+def _age(calibration: Calibration) -> str:
+    oldest = min((entry.made_at for entry in calibration.entries.values()), default="")
+    return f"current; its oldest part is from {oldest[:16].replace('T', ' ')} UTC"

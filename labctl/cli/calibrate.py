@@ -1,0 +1,60 @@
+"""`labctl calibrate`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from labctl.cli import options
+from labctl.cli.output import duration, print_json, say_facts, tell
+
+
+def calibrate(
+    routines: Annotated[
+        list[str] | None, Argument(metavar="[ROUTINE]...", help="By default all, in their order.")
+    ] = None,
+    bench: options.Bench = None,
+    dry_run: options.DryRun = False,
+    twin: options.Twin = None,
+    twin_seed: options.TwinSeed = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", metavar="FILE", help="The calibration file; by default, the bench's own."),
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="An option of the one routine that is named."),
+    ] = None,
+    seed: options.Seed = None,
+    json: options.Json = False,
+) -> None:
+    """Measure the bench, and keep what is found for runs and for its fitted twin."""
+    from labctl.bench.plan import plan_bench, twin_changes
+    from labctl.calibrations.renewal import renew
+    from labctl.cli.progress import watching
+
+    chosen = twin_changes(twin, twin_seed)
+    plan = plan_bench(bench, simulate=dry_run, twin=chosen, calibration=out, fit=False)
+    tell(f"Using {plan.describe()}.")
+    with watching() as watcher:
+        calibration, done = renew(
+            plan, routines or [], options.assignments(changes), watcher.calibrating, seed
+        )
+    bench_s = sum(calibration.entries[name].bench_s for name in done)
+    outdated = calibration.outdated()
+    if json:
+        print_json(
+            {
+                "ok": True,
+                "simulated": plan.simulated,
+                "calibration": str(plan.calibration_path),
+                "bench_s": bench_s,
+                "routines": {name: calibration.entries[name].finding.summary for name in done},
+                "outdated": outdated,
+            }
+        )
+        return
+    facts = [("Calibration", str(plan.calibration_path)), ("Bench time", duration(bench_s))]
+    if outdated:
+        facts.append(("Now outdated", f"run `labctl calibrate {' '.join(outdated)}`"))
+    say_facts([*facts, ("Next", "`labctl check` tests it; `labctl report FILE` draws its plots")])

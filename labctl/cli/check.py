@@ -1,0 +1,74 @@
+"""`labctl check`"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from labctl.cli import options
+from labctl.cli.output import print_json, say, say_facts, say_table, tell
+
+if TYPE_CHECKING:
+    from labctl.calibrations.checkup import Checkup
+
+
+def check(
+    bench: options.Bench = None,
+    dry_run: options.DryRun = False,
+    twin: options.Twin = None,
+    twin_seed: options.TwinSeed = None,
+    calibration: options.CalibrationFile = None,
+    uncalibrated: Annotated[
+        bool, typer.Option("--uncalibrated", help="Measure without the calibration, to compare.")
+    ] = False,
+    seed: options.Seed = None,
+    json: options.Json = False,
+) -> None:
+    """Report on the devices, the light level, the calibration and the energy error."""
+    from labctl.bench.plan import plan_bench, twin_changes
+    from labctl.calibrations.checkup import check_up
+    from labctl.cli.progress import watching
+
+    changes = twin_changes(twin, twin_seed)
+    plan = plan_bench(bench, simulate=dry_run, twin=changes, calibration=calibration)
+    tell(f"Using {plan.describe()}.")
+    with watching() as watcher:
+        checkup = check_up(plan, watcher.calibrating, seed, calibrated=not uncalibrated)
+    if json:
+        print_json(
+            {
+                "ok": checkup.ok,
+                "simulated": plan.simulated,
+                "energy_error": None,
+                **{figure.key: figure.value for figure in checkup.figures},
+                "calibration": checkup.calibration,
+                "devices": [
+                    {**report._asdict(), "identity": report.identity and report.identity._asdict()}
+                    for report in checkup.devices
+                ],
+                "faults": checkup.faults,
+            }
+        )
+    else:
+        _show(checkup)
+    for fault in checkup.faults:
+        tell(f"Fault: {fault}")
+    if not checkup.ok:
+        raise typer.Exit(1)
+
+
+def _show(checkup: Checkup) -> None:
+    rows = []
+    for role, driver, identity, status, error in checkup.devices:
+        state = ", ".join(f"{key} {value}" for key, value in status.items()) or "ready"
+        rows.append((role, driver, " ".join(identity or "-").strip(), "FAILED" if error else state))
+    say_table(("Role", "Driver", "Identity", "State"), rows)
+    say()
+    say_facts(
+        [
+            ("Calibration", checkup.calibration),
+            *((figure.label, figure.text(figure.value)) for figure in checkup.figures),
+            ("Result", "ok" if checkup.ok else "FAILED"),
+        ]
+    )
