@@ -1,13 +1,77 @@
-"""Any GenICam camera, through harvesters and the maker's GenTL producer."""
+"""Any GenICam camera, through harvesters and its maker's GenTL producer."""
 
-from labctl.devices import Camera, CameraSettings
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from labctl._arrays import Ints
+from labctl._plugins import import_extra
+from labctl.devices import Identity
+from labctl.errors import InputError, TransientError
 from labctl.settings import FilePath
+from labctl_drivers._features import FeatureCamera, Features, FeatureSettings
+
+_ARMING_S = 0.05  # an assumption: GenTL cannot say when a camera is ready for its first trigger
 
 
-class GenicamSettings(CameraSettings):
+class GenicamSettings(FeatureSettings):
     cti: FilePath | None = None
-    serial: str = ""
+    """The maker's GenTL producer. None is chosen for you, since some search the network."""
 
 
-class GenicamCamera(Camera[GenicamSettings]):
+class GenicamCamera(FeatureCamera[GenicamSettings]):
     settings_type = GenicamSettings
+    _packed_formats = ("p", "Packed")
+
+    def _open(self) -> Identity:
+        self._cleanup = ExitStack()
+        cti = self.settings.cti
+        if cti is None or not cti.is_file():
+            raise InputError(
+                f"{self.role} needs the GenTL producer that comes with the camera's software, as "
+                f"cti = '...'. {f'There is no file {cti}. ' if cti else ''}"
+                f"Installed: {', '.join(map(str, _installed_producers())) or 'none found'}."
+            )
+        harvester = import_extra("harvesters.core", "genicam").Harvester()
+        self._cleanup.callback(harvester.reset)
+        harvester.add_file(str(cti))
+        harvester.update()
+        found = harvester.device_info_list
+        index = self._one_of([info.serial_number for info in found])
+        self._acquirer = harvester.create(index)
+        self._cleanup.callback(self._acquirer.destroy)
+        self._cleanup.callback(self._pause)
+        genapi = import_extra("genicam.genapi", "genicam")
+        self._configure(Features(self.role, self._acquirer.remote_device.node_map, genapi))
+        return Identity(found[index].model, found[index].serial_number)
+
+    def _close(self) -> None:
+        self._cleanup.close()
+
+    def _start(self) -> None:
+        self._acquirer.start()
+        if self._is_triggered:
+            self.clock.sleep(_ARMING_S)
+
+    def _stop(self) -> None:
+        self._acquirer.stop()
+
+    @contextmanager
+    def _next_image(self, limit_s: float) -> Iterator[Ints]:
+        if self._is_triggered:
+            self._features["TriggerSoftware"].execute()
+        # Unlike `fetch`, this returns when a frame is incomplete, having requeued its buffer.
+        buffer = self._acquirer.try_fetch(timeout=limit_s)
+        if buffer is None:
+            raise TransientError(f"{self.role} sent no complete frame in time.")
+        try:
+            image = buffer.payload.components[0]
+            yield image.data.reshape(image.height, -1)[:, : image.width]  # rows may be padded
+        finally:
+            buffer.queue()
+
+
+def _installed_producers() -> list[Path]:
+    folders = filter(None, os.environ.get("GENICAM_GENTL64_PATH", "").split(os.pathsep))
+    return sorted(path for folder in folders for path in Path(folder).glob("*.cti"))

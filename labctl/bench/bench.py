@@ -1,12 +1,14 @@
 """An open bench."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 from labctl.bench.spec import BenchSpec
 from labctl.devices import Clock, Device, Laser, Shutter
-from labctl.errors import InputError, suggestion
+from labctl.devices.light import InterlockLatch, LightSwitch
+from labctl.errors import DeviceError, InputError, LabctlError, suggestion
+
+Action = Callable[[], None]
 
 
 class Bench(Mapping[str, Any]):
@@ -19,6 +21,13 @@ class Bench(Mapping[str, Any]):
         self.spec = spec
         self.clock = clock
         self._devices = dict(devices)
+        self._shutters = [d for d in devices.values() if isinstance(d, Shutter)]
+        self._lasers = [d for d in devices.values() if isinstance(d, Laser)]
+        self._switches: list[LightSwitch[Any]] = [*self._shutters, *self._lasers]
+        self._others = [d for d in devices.values() if not isinstance(d, LightSwitch)]
+        latch = InterlockLatch(self.make_safe)
+        for switch in self._switches:
+            switch.latch = latch
 
     def __getitem__(self, role: str) -> Any:
         if role not in self._devices:
@@ -34,40 +43,91 @@ class Bench(Mapping[str, Any]):
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *error: object) -> None:
-        self.close()
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None:
+            self.close()
+        else:
+            self._close_after(error)
+
+    def reserve(self) -> None:
+        """Take the bench for this process, without opening its devices. `close` gives it back."""
 
     def open(self) -> None:
         try:
-            for device in self._devices.values():
+            self.reserve()
+            # Each laser and shutter is tried, so that a light left on is put out whatever fails.
+            raise_together(attempt_each(switch.open for switch in self._switches))
+            for device in self._others:
                 device.open()
-        except BaseException:
-            self.close()
+        except BaseException as error:
+            self._close_after(error)
             raise
 
     def close(self) -> None:
-        with ExitStack() as stack:
-            for device in self._devices.values():
-                stack.callback(device.close)
-            self.light_off()
+        """Close every device, the light's first, whichever of them fail."""
+        try:
+            errors = self._at_once([switch.close for switch in self._switches])
+        finally:
+            later = attempt_each(device.close for device in reversed(self._others))
+        raise_together(errors + later)
 
     def light_on(self) -> None:
         """Bring every laser to its working power, and open every shutter."""
-        for device in self._devices.values():
-            if isinstance(device, Laser):
-                device.power_w = device.settings.working_power_w
-                device.enable()
-            elif isinstance(device, Shutter):
-                device.unblock()
+        for laser in self._lasers:
+            laser.power_w = laser.settings.working_power_w
+            laser.enable()
+        for shutter in self._shutters:
+            shutter.unblock()
 
     def light_off(self) -> None:
-        """Switch every laser off, and close every shutter."""
-        with ExitStack() as stack:
-            for device in self._devices.values():
-                if isinstance(device, Laser) and device.is_open:
-                    stack.callback(device.disable)
-                elif isinstance(device, Shutter) and device.is_open:
-                    stack.callback(device.block)
+        """Switch every laser off, and close every shutter. Any thread may call this."""
+        lasers = [laser for laser in self._lasers if laser.is_open]
+        blocks = [shutter.block for shutter in self._shutters if shutter.is_open]
+        errors = self._at_once(blocks + [laser.disable for laser in lasers if laser.remote])
+        if not blocks:  # only then is the operator troubled
+            errors += attempt_each(laser.disable for laser in lasers if not laser.remote)
+        raise_together(errors)
+
+    def make_safe(self) -> None:
+        """Like `light_off`, but for emergencies: it never waits for the operator."""
+        raise_together(self._at_once([s.make_safe for s in self._switches if s.is_open]))
+
+    def _at_once(self, actions: Sequence[Action]) -> list[BaseException]:
+        """Attempt every action. Hardware does so side by side, since any of them may hang."""
+        return attempt_each(actions)
+
+    def _close_after(self, error: BaseException) -> None:
+        """Close, and keep `error` as the cause unless the light may have been left on."""
+        lit = [switch for switch in self._switches if switch.is_open and switch.may_be_lit]
+        try:
+            self.close()
+        except LabctlError as later:
+            if roles := [switch.role for switch in lit if switch.may_be_lit]:
+                raise DeviceError(
+                    "\n".join(dict.fromkeys(filter(None, [str(error), str(later)])))
+                    + f"\nThe light may still be on: check {' and '.join(roles)} by hand."
+                ) from error
+            error.add_note(f"While closing the bench: {later}")
+
+
+def attempt_each(actions: Iterable[Action]) -> list[BaseException]:
+    """Run every action, even past Ctrl-C, and return what they raised."""
+    errors = []
+    for action in actions:
+        try:
+            action()
+        except BaseException as error:
+            errors.append(error)
+    return errors
+
+
+def raise_together(errors: Sequence[BaseException]) -> None:
+    """Raise an interrupt or a bug as it is, and several faults as one that names them all."""
+    for error in errors:
+        if len(errors) == 1 or not isinstance(error, LabctlError):
+            raise error
+    if errors:
+        raise DeviceError("\n".join(map(str, errors))) from errors[0]
 
 
 class _NoSuchRoleError(InputError, KeyError):

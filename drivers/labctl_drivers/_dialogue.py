@@ -1,0 +1,154 @@
+"""Questions and answers on a wire, without ever taking one answer for another.
+
+Instruments answer in order, but do not say what they are answering, so one late or stray line
+would shift every answer after it. Each exchange therefore ends with a marker: a question whose
+answer is known and unlike any other, such as the serial number. An answer counts only if the
+marker's comes straight after it.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from labctl.errors import DeviceError, TransientError
+from labctl_drivers._wires import Wire
+
+T = TypeVar("T")
+
+_MAX_STRAY_REPLIES = 100
+_FLAGS = {"0": False, "1": True, "OFF": False, "ON": True}
+
+
+class RefusedError(DeviceError):
+    """The instrument understood that it was being spoken to, and said no."""
+
+
+class Dialogue:
+    """For instruments that reply in one line. Others override `_read_reply` and `_content`."""
+
+    def __init__(self, role: str, wire: Wire, marker_query: str) -> None:
+        self.role = role
+        self.wire = wire
+        self.marker = ""
+        self._marker_query = marker_query
+        self._markers_owed = 0
+        self._in_step = False
+
+    def greet(self) -> None:
+        """Learn the marker, past whatever an earlier program left unread."""
+        self.wire.write(self._marker_query)
+        heard = ""
+        for _ in range(_MAX_STRAY_REPLIES):
+            if (reply := self._read_reply()) is None:
+                break
+            if not self._could_be_marker(reply):
+                continue
+            if reply == heard:
+                self.marker = reply
+                return
+            heard = reply
+            self.wire.write(self._marker_query)
+        raise DeviceError(
+            f"{self.role} does not answer {self._marker_query!r} as this driver expects. "
+            "Check that it is switched on, and that the driver, address and speed are right."
+        )
+
+    def ask(self, command: str, convert: Callable[[str], T], *, repeatable: bool = True) -> T:
+        """Return the converted reply. If it is lost or garbled, ask once more if that is safe."""
+        try:
+            return self._ask_once(command, convert)
+        except TransientError:
+            if not repeatable:
+                raise
+        return self._ask_once(command, convert)
+
+    def text(self, query: str) -> str:
+        return self.ask(query, str)
+
+    def number(self, query: str) -> float:
+        return self.ask(query, _finite)
+
+    def flag(self, query: str) -> bool:
+        return self.choice(query, _FLAGS)
+
+    def choice(self, query: str, meanings: Mapping[str, T]) -> T:
+        return self.ask(query, lambda reply: meanings[reply.upper()])
+
+    def command(self, command: str) -> None:
+        self.choice(command, {"OK": None})
+
+    def urgent(self, command: str) -> None:
+        """Send a repeatable command even if no answer can be had: switching off must not wait."""
+        if not self._in_step or self.wire.has_unread():
+            self.blurt(command)
+        self.command(command)
+
+    def blurt(self, command: str) -> None:
+        """Send a command, and leave its reply to be discarded."""
+        self._in_step = False
+        self.wire.write(command)
+
+    def _ask_once(self, command: str, convert: Callable[[str], T]) -> T:
+        reply = self._exchange(command)
+        try:
+            return convert(self._content(command, reply))
+        except (KeyError, ValueError):
+            raise TransientError(
+                f"{self.role} answered {command!r} with {reply!r:.80}, which makes no sense."
+            ) from None
+
+    def _exchange(self, command: str) -> str:
+        if not self._in_step or self.wire.has_unread():
+            self._find_place()
+        self._in_step = False
+        self.wire.write(command)
+        reply = self._read_reply()
+        while reply == self.marker:  # one that had been given up for lost
+            reply = self._read_reply()
+        if reply is not None:
+            self._send_marker()
+            if self._read_reply() == self.marker:
+                self._markers_owed, self._in_step = 0, True
+                return reply
+        raise TransientError(f"{self.role} gave no clear answer to {command!r}. Check its cable.")
+
+    def _find_place(self) -> None:
+        """Discard replies up to the last marker; those that never come were lost."""
+        self._send_marker()
+        reply, found = None, False
+        for _ in range(_MAX_STRAY_REPLIES):
+            if (reply := self._read_reply()) is None:
+                break
+            if found := reply.endswith(self.marker):
+                self._markers_owed -= 1
+                if not self._markers_owed:
+                    break
+        if not found:
+            raise TransientError(f"{self.role} has stopped answering. Check its power and cable.")
+        self._markers_owed = 0
+
+    def _send_marker(self) -> None:
+        self._markers_owed += 1
+        self.wire.write(self._marker_query)
+
+    def _read_reply(self) -> str | None:
+        return self.wire.read()
+
+    def _could_be_marker(self, reply: str) -> bool:
+        return reply not in ("", "OK")
+
+    def _content(self, command: str, reply: str) -> str:
+        """Strip the framing from a reply. Raise RefusedError, or ValueError if it is malformed."""
+        return reply
+
+
+def _finite(reply: str) -> float:
+    if not math.isfinite(value := float(reply)):
+        raise ValueError(reply)
+    return value
+
+
+def decimal_below(value: float, places: int) -> str:
+    """Write a set point without an exponent, and never round it up past a limit."""
+    scale = 10**places
+    return f"{math.floor(value * scale * (1 + 1e-12)) / scale:.{places}f}"

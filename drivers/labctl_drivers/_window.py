@@ -1,0 +1,152 @@
+"""A borderless window that copies pixels to a monitor unchanged, through pyglet.
+
+On Windows, pyglet only works on the thread that first imported it. So one thread, which lasts as
+long as the process, owns every window, and handles their events whenever it is idle: otherwise a
+click would freeze them.
+"""
+
+import ctypes
+from collections.abc import Iterable
+from typing import Any
+
+from labctl._arrays import Ints, Shape
+from labctl._plugins import import_extra
+from labctl.bench.worker import Worker
+from labctl.errors import DeviceError
+from labctl_drivers._monitors import Monitor, Position, choose_monitor
+
+_windows: list["PixelWindow"] = []
+
+
+def _handle_events() -> None:
+    for window in _windows:
+        window.handle_events()
+
+
+window_thread = Worker("The screen", idle=_handle_events)
+
+
+class PixelWindow:
+    """Use it only through `window_thread`. Pixels are uint32, with red in the lowest byte."""
+
+    def __init__(
+        self, role: str, display: str | None, wanted: str | Position | None, shape: Shape
+    ) -> None:
+        self._role, self._shape = role, shape
+        pyglet = _import_pyglet()
+        try:
+            self._display = pyglet.display.Display(display)
+        except Exception as error:  # each system has its own type
+            raise DeviceError(f"{role}: there is no desktop to draw on ({error}).") from error
+        self._gl = pyglet.gl
+        screens = self._screens()
+        self.monitor = choose_monitor(role, list(screens), wanted, shape)
+        self._window = _cover(pyglet, screens[self.monitor])
+        self._is_damaged = False
+        self._window.push_handlers(on_expose=self._note_damage, on_close=lambda: True)
+        try:
+            self.require_in_place()
+            self._make_texture()
+        except BaseException:
+            self._window.close()
+            raise
+        _windows.append(self)
+
+    def require_in_place(self) -> None:
+        """When a monitor is unplugged, the system moves its windows to another."""
+        cols, rows = self._window.get_framebuffer_size()
+        place = self._window.get_location()
+        if (rows, cols) != self._shape or place != self.monitor.position:
+            raise DeviceError(
+                f"{self._role}: its window is {cols} x {rows} at {list(place)}, and so does not "
+                f"cover the monitor {self.monitor}. Check the cable, and set scaling to 100 %."
+            )
+
+    def draw(self, blocks: Iterable[tuple[int, int, Ints]]) -> None:
+        """Replace blocks of pixels, each given with its top and left, and show the result."""
+        gl = self._gl
+        self._window.switch_to()
+        for top, left, pixels in blocks:
+            rows, cols = pixels.shape
+            gl.glTexSubImage2D(
+                *(gl.GL_TEXTURE_2D, 0, left, top, cols, rows),
+                *(gl.GL_RGBA, gl.GL_UNSIGNED_BYTE, pixels.ctypes.data),
+            )
+        self._window.dispatch_events()  # a busy thread is never idle
+        self._present()
+
+    def handle_events(self) -> None:
+        self._window.dispatch_events()
+        if self._is_damaged:
+            self._window.switch_to()
+            self._present()
+
+    def close(self) -> None:
+        _windows.remove(self)
+        self._window.close()
+
+    def _screens(self) -> dict[Monitor, Any]:
+        return {
+            Monitor(s.get_monitor_name(), (s.x, s.y), (s.height, s.width), _is_main(s)): s
+            for s in self._display.get_screens()
+        }
+
+    def _make_texture(self) -> None:
+        gl, (rows, cols) = self._gl, self._shape
+        texture, frame_buffer = ctypes.c_uint(), ctypes.c_uint()
+        gl.glDisable(gl.GL_DITHER)
+        gl.glGenTextures(1, texture)
+        gl.glBindTexture(gl.GL_TEXTURE_2D, texture)
+        gl.glTexImage2D(
+            *(gl.GL_TEXTURE_2D, 0, gl.GL_RGBA8, cols, rows, 0),
+            *(gl.GL_RGBA, gl.GL_UNSIGNED_BYTE, bytes(4 * rows * cols)),
+        )
+        gl.glGenFramebuffers(1, frame_buffer)
+        gl.glBindFramebuffer(gl.GL_READ_FRAMEBUFFER, frame_buffer)
+        gl.glFramebufferTexture2D(
+            gl.GL_READ_FRAMEBUFFER, gl.GL_COLOR_ATTACHMENT0, gl.GL_TEXTURE_2D, texture, 0
+        )
+
+    def _present(self) -> None:
+        gl, (rows, cols) = self._gl, self._shape
+        self._is_damaged = False
+        # A plain copy, with no shader or filter. It is upside down, as OpenGL counts rows upwards.
+        gl.glBlitFramebuffer(
+            0, 0, cols, rows, 0, rows, cols, 0, gl.GL_COLOR_BUFFER_BIT, gl.GL_NEAREST
+        )
+        self._window.flip()
+        gl.glFinish()
+        if error := gl.glGetError():
+            raise DeviceError(f"{self._role}: OpenGL error {error:#x}. Update the graphics driver.")
+
+    def _note_damage(self) -> None:
+        self._is_damaged = True
+
+
+def _import_pyglet() -> Any:
+    pyglet = import_extra("pyglet", "screen")
+    pyglet.options.shadow_window = False  # it would open on the main monitor
+    pyglet.options.debug_gl = False  # errors are checked once a frame instead
+    pyglet.options.dpi_scaling = "real"
+    return pyglet
+
+
+def _is_main(screen: Any) -> bool:
+    return bool(getattr(screen, "is_primary", False)) or (screen.x, screen.y) == (0, 0)
+
+
+def _cover(pyglet: Any, screen: Any) -> Any:
+    colours = {"red_size": 8, "green_size": 8, "blue_size": 8}
+    template = pyglet.gl.Config(double_buffer=True, major_version=3, minor_version=3, **colours)
+    config = screen.get_best_config(template)
+    window = pyglet.window.Window(
+        caption="labctl SLM",
+        fullscreen=True,
+        vsync=True,
+        display=screen.display,
+        screen=screen,
+        config=config,
+        context=config.create_context(None),
+    )
+    window.set_mouse_visible(False)
+    return window

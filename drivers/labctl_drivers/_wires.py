@@ -1,0 +1,128 @@
+"""Serial ports and VISA resources, as the same four operations."""
+
+import os
+import time
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+import serial
+
+from labctl.errors import DeviceError
+
+_READ_SLICE_S = 0.02
+_open_ports: weakref.WeakSet[serial.SerialBase] = weakref.WeakSet()
+
+
+class Wire(Protocol):
+    def write(self, command: str) -> None: ...
+
+    def read(self) -> str | None:
+        """The next message without its terminator, or None if none came in time."""
+
+    def has_unread(self) -> bool: ...
+
+    def close(self) -> None: ...
+
+
+class SerialWire:
+    """8 data bits, no parity, 1 stop bit. Commands end in CR, and messages in `terminator`."""
+
+    def __init__(
+        self, role: str, port: str, baud: int, reply_s: float, terminator: bytes = b"\n"
+    ) -> None:
+        self._name = f"{role} on {port}"
+        self._reply_s = reply_s
+        self._terminator = terminator
+        self._received = b""
+        try:
+            self._port = serial.serial_for_url(
+                port, baud, timeout=_READ_SLICE_S, write_timeout=reply_s, exclusive=True
+            )
+        except (OSError, ValueError) as error:
+            raise DeviceError(
+                f"{role}: cannot open {port} ({error}). Check the cable and the port's name, "
+                "and close any other program that uses it."
+            ) from error
+        _open_ports.add(self._port)
+
+    def write(self, command: str) -> None:
+        with _connected(self._name):
+            self._port.write(command.encode("ascii") + b"\r")
+
+    def read(self) -> str | None:
+        deadline_s = time.perf_counter() + self._reply_s
+        with _connected(self._name):
+            while self._terminator not in self._received:
+                if time.perf_counter() > deadline_s:
+                    return None
+                self._received += self._port.read(self._port.in_waiting or 1)
+        message, _, self._received = self._received.partition(self._terminator)
+        return message.decode("ascii", "replace").strip()
+
+    def has_unread(self) -> bool:
+        with _connected(self._name):
+            return bool(self._received or self._port.in_waiting)
+
+    def close(self) -> None:
+        self._port.close()
+
+
+class VisaWire:
+    """Opens one resource by its full name. Listing resources would broadcast on the network."""
+
+    def __init__(self, role: str, resource: str, library: str, reply_s: float) -> None:
+        import pyvisa  # slow to import
+
+        self._name = f"{role} at {resource}"
+        self._timed_out = pyvisa.constants.StatusCode.error_timeout
+        try:
+            manager: Any = pyvisa.ResourceManager(library)
+            self._resource = manager.open_resource(
+                resource, read_termination="\n", write_termination="\n", timeout=reply_s * 1e3
+            )
+        except Exception as error:  # PyVISA-py raises plain Exceptions too
+            raise DeviceError(
+                f"{role}: cannot open {resource} ({error}). Check the cable and the resource's "
+                "name. USB needs a VISA library, such as the one that comes with the instrument."
+            ) from error
+        self._resource.encoding = "latin-1"
+
+    def write(self, command: str) -> None:
+        with _connected(self._name):
+            self._resource.write(command)
+
+    def read(self) -> str | None:
+        with _connected(self._name):
+            try:
+                return str(self._resource.read()).strip()
+            except Exception as error:
+                if getattr(error, "error_code", None) != self._timed_out:
+                    raise
+        return None
+
+    def has_unread(self) -> bool:
+        return False  # VISA cannot tell without reading
+
+    def close(self) -> None:
+        self._resource.close()  # not its manager, which all instruments share
+
+
+@contextmanager
+def _connected(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # the type depends on the system and on the VISA library
+        raise DeviceError(f"Lost {name} ({error}). Check its power and cable.") from error
+
+
+def _disown_ports() -> None:
+    """A child process that kept a port would lock the guardian out of it."""
+    for port in _open_ports:
+        if isinstance(port, serial.Serial):
+            port.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown_ports)

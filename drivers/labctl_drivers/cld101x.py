@@ -1,0 +1,108 @@
+"""Thorlabs CLD1010, CLD1011 and CLD1015 laser diode controllers, through VISA."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from labctl.devices import Identity, Laser, LaserSettings
+from labctl.errors import DeviceError, InputError, InterlockError
+from labctl.settings import Amperes, with_unit
+from labctl_drivers._dialogue import decimal_below
+from labctl_drivers._scpi import Scpi, VisaSettings
+
+_TEMPERATURE_TOLERANCE_C = 0.5
+_INTERLOCKS = {"INTL": "the interlock is open", "KEYL": "the key is locked"}
+
+
+class Cld101xSettings(VisaSettings, LaserSettings):
+    """The controller sets a current. Power is taken to rise in a line between these two."""
+
+    threshold_current_a: Amperes = Field(ge=0)
+    max_current_a: Amperes = Field(gt=0)
+    """The current at which your diode gives `max_power`."""
+    temperature_c: float | None = None
+    """If given, the cooler is switched on, and the light waits for it."""
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if self.max_current_a <= self.threshold_current_a:
+            raise ValueError("max_current must be above threshold_current")
+        return self
+
+    @property
+    def slope_w_per_a(self) -> float:
+        return self.max_power_w / (self.max_current_a - self.threshold_current_a)
+
+
+class Cld101xLaser(Laser[Cld101xSettings]):
+    settings_type = Cld101xSettings
+    _link: Scpi
+
+    def enable(self) -> None:
+        if not self._comes_true(self._is_at_temperature, self.settings.start_timeout_s):
+            raise DeviceError(
+                f"{self.role} has not reached {self.settings.temperature_c} degC. "
+                "Check its cooler, or raise start_timeout."
+            )
+        super().enable()
+
+    def _open(self) -> Identity:
+        self._link = link = Scpi(self.role, self.settings, self.settings.timeout_s / 10)
+        link.blurt("OUTP1:STAT OFF")
+        identity = link.identify()
+        link.command("SOUR:FUNC:MODE CURR")
+        # The controller's own limit also binds its knob and modulation input. It is never raised.
+        self._limit_a = link.number("SOUR:CURR:LIM:AMPL?")
+        if self._limit_a > self.settings.max_current_a:
+            self._limit_a = self.settings.max_current_a
+            link.command(f"SOUR:CURR:LIM:AMPL {decimal_below(self._limit_a, 6)}")
+        if self.settings.temperature_c is not None:
+            link.command(f"SOUR2:TEMP:SPO {self.settings.temperature_c}")
+            link.command("OUTP2:STAT ON")
+        return identity
+
+    def _close(self) -> None:
+        if hasattr(self, "_link"):
+            self._link.wire.close()
+
+    def _status(self) -> dict[str, str]:
+        for name, meaning in _INTERLOCKS.items():
+            if self._link.flag(f"OUTP:PROT:{name}:TRIP?"):
+                raise InterlockError(f"{self.role}: {meaning}.")
+        if self._link.flag("OUTP:PROT:OTEM:TRIP?"):
+            raise DeviceError(f"{self.role} has overheated. Let it cool, and check its vents.")
+        return {
+            "emission": "on" if self._is_emitting() else "off",
+            "set point": with_unit(self._get_power(), "W"),
+            "current": with_unit(self._link.number("SENS3:CURR:DATA?"), "A"),
+            "temperature": f"{self._link.number('SENS2:TEMP:DATA?'):.1f} degC",
+        }
+
+    def _get_power(self) -> float:
+        above_a = self._link.number("SOUR:CURR:LEV:IMM:AMPL?") - self.settings.threshold_current_a
+        return max(above_a, 0.0) * self.settings.slope_w_per_a
+
+    def _set_power(self, power_w: float) -> None:
+        current_a = self.settings.threshold_current_a + power_w / self.settings.slope_w_per_a
+        if current_a > self._limit_a * (1 + 1e-9):
+            raise InputError(
+                f"{self.role} needs {with_unit(current_a, 'A')} for {with_unit(power_w, 'W')}, but "
+                f"the controller's own limit is {with_unit(self._limit_a, 'A')}. Ask for less."
+            )
+        self._link.command(f"SOUR:CURR:LEV:IMM:AMPL {decimal_below(current_a, 6)}")
+
+    def _is_emitting(self) -> bool:
+        return self._link.flag("OUTP1:STAT?")
+
+    def _set_emission(self, on: bool) -> None:
+        self._link.command(f"OUTP1:STAT {'ON' if on else 'OFF'}")
+
+    def _has_light(self) -> bool:
+        """The output may already be ON during the delay before the current flows."""
+        wanted_a = self._link.number("SOUR:CURR:LEV:IMM:AMPL?")
+        return self._is_emitting() and self._link.number("SENS3:CURR:DATA?") >= 0.9 * wanted_a
+
+    def _is_at_temperature(self) -> bool:
+        if (wanted_c := self.settings.temperature_c) is None:
+            return True
+        return abs(self._link.number("SENS2:TEMP:DATA?") - wanted_c) <= _TEMPERATURE_TOLERANCE_C

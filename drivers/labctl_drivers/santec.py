@@ -1,0 +1,130 @@
+"""The Santec SLM-200 over USB, through SLMFunc.dll. For its DVI input, use `screen`."""
+
+from ctypes import POINTER, c_char_p, c_int32, c_uint16, c_uint32, c_void_p, create_string_buffer
+from typing import Any, Literal
+
+from pydantic import Field
+
+from labctl.devices import Identity, Patches
+from labctl.errors import DeviceError, InputError
+from labctl.settings import FilePath
+from labctl_drivers._dll import load_library
+from labctl_drivers._panel import Panel, PanelSettings
+
+_U32, _U32_OUT, _I32_OUT = c_uint32, POINTER(c_uint32), POINTER(c_int32)
+_SIGNATURES: dict[str, list[Any]] = {
+    "SLM_Ctrl_Open": [_U32],
+    "SLM_Ctrl_Close": [_U32],
+    "SLM_Ctrl_ReadSU": [_U32],
+    "SLM_Ctrl_ReadVI": [_U32, _U32_OUT],
+    "SLM_Ctrl_WriteVI": [_U32, _U32],
+    "SLM_Ctrl_ReadWL": [_U32, _U32_OUT, _U32_OUT],
+    "SLM_Ctrl_WriteWL": [_U32, _U32, _U32],
+    "SLM_Ctrl_WriteGS": [_U32, c_uint16],
+    "SLM_Ctrl_WriteMI": [_U32, _U32, c_uint16, c_uint16, _U32, c_void_p],
+    "SLM_Ctrl_WriteDS": [_U32, _U32],
+    "SLM_Ctrl_ReadT": [_U32, _I32_OUT, _I32_OUT],
+    "SLM_Ctrl_ReadEDO": [_U32, _U32_OUT, _U32_OUT],
+    "SLM_Ctrl_ReadSDO": [_U32, c_char_p, c_char_p],
+}
+_BUSY = 2
+_STATUSES = {
+    1: "failed",
+    _BUSY: "busy",
+    3: "bad parameter",
+    -4: "bad data format",
+    -200: "USB not opened",
+    -10002: "not found, or not powered",
+    -10003: "already open in another program",
+    -10019: "USB timeout",
+    -10030: "disconnected",
+}
+_BOARD_FAULTS = {1: "a start-up fault", 2: "a start-up fault", 8: "70 degC or more"}
+_SUPPLY_FAULT = 4  # on the drive board this bit means "no video", which USB does not need
+_MEMORY_MODE = 0
+_SLOW_S = 60.0  # powering up, changing mode and changing wavelength take about 40 s each
+_TWO_PI_STROKE = 200
+
+
+class SantecSettings(PanelSettings):
+    bits: Literal[10] = 10
+    library: FilePath | None = None
+    unit: int = Field(default=1, ge=1, le=8)
+
+
+class SantecSlm(Panel[SantecSettings]):
+    settings_type = SantecSettings
+    _is_linked = False
+
+    def _finish_opening(self) -> None:
+        self._call(self._prepare, extra_s=3 * _SLOW_S)
+
+    def _open(self) -> Identity:
+        self._library = load_library(self.role, self.settings.library, "SLMFunc.dll", _SIGNATURES)
+        self._do("Open")
+        self._is_linked = True
+        return Identity("Santec SLM-200")
+
+    def _prepare(self) -> None:
+        deadline_s = self.clock.now() + _SLOW_S
+        while self._library.SLM_Ctrl_ReadSU(self.settings.unit) == _BUSY:
+            if self.clock.now() > deadline_s:
+                raise DeviceError(f"{self.role} stays busy. Switch it off and on again.")
+            self.clock.sleep(0.1)
+        if self._read("ReadVI", c_uint32, 1) != [_MEMORY_MODE]:
+            self._do("WriteVI", _MEMORY_MODE)
+        self._match_stroke()
+        self._do("WriteGS", 0)  # frees whichever slot is on show
+        self._slot = 1
+        drive_board, option_board = create_string_buffer(16), create_string_buffer(16)
+        self._do("ReadSDO", drive_board, option_board)
+        self.identity = self.identity._replace(serial=drive_board.value.decode("ascii", "replace"))
+
+    def _match_stroke(self) -> None:
+        """Make two_pi_level true at the bench's wavelength. The unit forgets it at power-off."""
+        if self.context.wavelength_m is None:
+            return
+        stroke = round(_TWO_PI_STROKE * self.settings.max_level / self.settings.two_pi_level)
+        wanted = [round(self.context.wavelength_m * 1e9), stroke]
+        if self._read("ReadWL", c_uint32, 2) != wanted:
+            self._do("WriteWL", *wanted)
+        wavelength_nm, settled = self._read("ReadWL", c_uint32, 2)
+        if [wavelength_nm, settled] != wanted:
+            level = _TWO_PI_STROKE * self.settings.max_level / max(settled, 1)
+            raise InputError(
+                f"{self.role} settled on a stroke of {settled / 100} pi at {wavelength_nm} nm, not "
+                f"{stroke / 100} pi at {wanted[0]} nm. To use that, set two_pi_level = {level:.0f}."
+            )
+
+    def _close(self) -> None:
+        if self._is_linked:
+            self._is_linked = False
+            self._do("Close")
+
+    def _status(self) -> dict[str, str]:
+        drive, option = self._read("ReadEDO", c_uint32, 2)
+        faults = {text for bit, text in _BOARD_FAULTS.items() if (drive | option) & bit}
+        if option & _SUPPLY_FAULT:
+            faults.add("a 5 V fault")
+        if faults:
+            raise DeviceError(f"{self.role} reports {' and '.join(sorted(faults))}. Switch it off.")
+        tenths_c = self._read("ReadT", c_int32, 2)[0]
+        return {"temperature": f"{tenths_c / 10} degC"}
+
+    def _send(self, changed: Patches | None) -> None:
+        rows, cols = self.shape
+        self._do("WriteMI", self._slot, cols, rows, 0, self._drive.ctypes.data)
+        self._do("WriteDS", self._slot)
+        self._slot = 3 - self._slot  # the slot on show cannot be written, so 1 and 2 take turns
+
+    def _read(self, name: str, kind: type[c_uint32 | c_int32], count: int) -> list[int]:
+        values = [kind() for _ in range(count)]
+        self._do(name, *values)
+        return [value.value for value in values]
+
+    def _do(self, name: str, *arguments: object) -> None:
+        if status := getattr(self._library, f"SLM_Ctrl_{name}")(self.settings.unit, *arguments):
+            raise DeviceError(
+                f"{self.role}: SLM_Ctrl_{name} gave status {status} "
+                f"({_STATUSES.get(status, 'see its guide')}). Check its power and USB cable."
+            )

@@ -1,0 +1,44 @@
+"""Trying every device of a bench, to name all that fail."""
+
+from typing import Any, NamedTuple
+
+from labctl.bench.plan import BenchPlan
+from labctl.devices import Device, Identity
+from labctl.devices.light import InterlockLatch, LightSwitch
+from labctl.errors import LabctlError
+
+
+class DeviceReport(NamedTuple):
+    role: str
+    driver: str
+    identity: Identity | None
+    """None if the device did not open."""
+    status: dict[str, str]
+    error: str | None
+
+
+def survey(plan: BenchPlan) -> list[DeviceReport]:
+    """Open, question and close each device, in the file's order. The light is left off.
+
+    Raises DeviceError only if the bench is in use.
+    """
+    with plan.build() as bench:
+        bench.reserve()
+        return [_examine(bench[role], device.driver) for role, device in plan.spec.devices.items()]
+
+
+def _examine(device: Device[Any], driver: str) -> DeviceReport:
+    if isinstance(device, LightSwitch):
+        device.latch = InterlockLatch(device.make_safe)  # one's interlock is not another's fault
+    identity, status, faults = None, {}, []
+    try:
+        device.open()
+        identity = device.identity
+        status = device.status()
+    except LabctlError as error:
+        faults.append(str(error))
+    try:
+        device.close()
+    except LabctlError as error:
+        faults.append(str(error))
+    return DeviceReport(device.role, driver, identity, status, faults[0] if faults else None)

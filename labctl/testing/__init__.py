@@ -1,0 +1,14 @@
+"""Conformance suites, which every driver and twin passes. They need pytest only to be run.
+
+class TestOurCamera(CameraSuite):
+    @pytest.fixture
+    def bench(self):
+        with labctl.open_bench("bench.toml") as bench:
+            yield bench
+"""
+
+from labctl.testing.camera import CameraSuite
+from labctl.testing.light import LaserSuite, PowerMeterSuite, ShutterSuite
+from labctl.testing.slm import SlmSuite
+
+__all__ = ["CameraSuite", "LaserSuite", "PowerMeterSuite", "ShutterSuite", "SlmSuite"]
