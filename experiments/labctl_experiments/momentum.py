@@ -22,9 +22,9 @@ _VOLUME_OF_A_ROW = 2_000_000
 
 
 class MomentumSettings(EncodingSettings):
-    start_temperature: PositiveFloat | None = None
-    """In the objective's units; by default, the rms field of a random state."""
-    end_temperature: PositiveFloat | None = None
+    temperature: PositiveFloat | None = None
+    """At the start, in the objective's units; by default, the rms field of a random state."""
+    final_temperature: PositiveFloat | None = None
     dropout: float = Field(0.25, gt=0, le=1)
     """p at the start: the chance that a spin is let go of by the other layer. It falls to 0."""
     replicas: int | None = Field(None, ge=1, le=1024)
@@ -66,8 +66,8 @@ class MomentumAnnealing(Machine[MomentumSettings]):
         fields = self._model.fields
         self.notes += self._model.notes
         typical = self._model.rms_field or float(abs(fields).mean()) or 1.0
-        self._hot = settings.start_temperature or typical
-        self._cold = settings.end_temperature or self._hot * _COOLING
+        self._hot = settings.temperature or typical
+        self._cold = settings.final_temperature or self._hot * _COOLING
         replicas = settings.replicas or min(
             max(_VOLUME_OF_ALL_REPLICAS // self._model.volume, 1), 32
         )
@@ -128,8 +128,7 @@ class MomentumAnnealing(Machine[MomentumSettings]):
     def summary(self) -> Tree:
         return {
             "replicas": len(self._newer),
-            "start_temperature": self._hot,
-            "end_temperature": self._cold,
+            "temperature": [self._hot, self._cold],
         }
 
 

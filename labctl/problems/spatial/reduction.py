@@ -65,6 +65,12 @@ def on_panel(qubo: SpatialQubo, groups: Groups) -> SpatialQubo:
     return _moved(qubo, coupling, shape, plane.positions, periodic=False)
 
 
+def at_every_lag(qubo: SpatialQubo) -> Floats:
+    """The f of an open model, filled out with zeros to every offset that its grid has."""
+    spans = zip(qubo.shape, qubo.origin, strict=True)
+    return np.pad(qubo.coupling, [(length - 1 - reach,) * 2 for length, reach in spans])
+
+
 def _groupings(qubo: SpatialQubo) -> Iterator[Groups]:
     # The padding of a group's last axis is not shown, so the most padded axis goes there.
     radices = _radices(qubo, ((), ()))

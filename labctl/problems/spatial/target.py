@@ -116,10 +116,15 @@ class TargetImageOptions(Settings):
     """The spins along each side."""
 
 
-def read_target_image(path: Path, options: TargetImageOptions) -> TargetImage:
+def read_zone_picture(path: Path) -> Floats:
     image = read_picture(path, limit=MAX_PIXELS).values
-    image = resampled(image, tuple(min(length, _FINEST_IMAGE) for length in image.shape))
-    return TargetImage((options.grid, options.grid), image=image)
+    if not image.max() > 0:
+        raise InputError(f"{path} is black. Give a target with some light in it.")
+    return resampled(image, tuple(min(length, _FINEST_IMAGE) for length in image.shape))
+
+
+def read_target_image(path: Path, options: TargetImageOptions) -> TargetImage:
+    return TargetImage((options.grid, options.grid), image=read_zone_picture(path))
 
 
 class TargetStateOptions(Settings):

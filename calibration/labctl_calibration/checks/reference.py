@@ -1,0 +1,23 @@
+"""The energy error of a reference image."""
+
+import numpy as np
+
+from labctl.calibrations import Check, Figure
+from labctl_calibration.checks.parallel import MAX_ENERGY_ERROR, STATES
+from labctl_calibration.optical import CORRECTIONS
+from labctl_calibration.reference import Correlator, trial
+
+
+class ReferenceCheck(Check):
+    roles = ("slm", "camera")
+    needs = (*CORRECTIONS, "reference")
+
+    def measure(self) -> list[Figure]:
+        shape, spin_size = trial.standard_grid(self.bench.spec)
+        correlator = Correlator(self.bench, self.calibration, np.ones(shape), spin_size)
+        correlator.find_zone()
+        rng = np.random.default_rng(0)
+        coupling, states = trial.random_coupling(shape, rng), trial.random_spins(STATES, shape, rng)
+        error = trial.energy_error(correlator, coupling, states)
+        label = "Energy error, reference image"
+        return [Figure("reference_energy_error", label, error, MAX_ENERGY_ERROR)]
