@@ -48,7 +48,7 @@ class SimulatedAnnealing(Machine[AnnealingSettings]):
         self._encoding = encode(task.problem, settings, task.seed)
         self.notes += self._encoding.notes
         self._annealer = Annealer(self._encoding.ising)
-        hot, cold = self._annealer.temperatures(self.rng)
+        hot, cold = self._annealer.temperatures
         self._hot = settings.start_temperature or max(hot, settings.end_temperature or 0)
         self._cold = settings.end_temperature or min(cold, self._hot)
         if self._cold > self._hot:

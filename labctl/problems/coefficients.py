@@ -98,7 +98,7 @@ class Trials:
                 terms = replace(loose, shifts=loose.shifts + offsets) * coefficient
                 stages = self._anneal(rest + terms, self._sweeps // 5, 10)
                 offsets = terms.factors @ stages[-1].mean(axis=0) + terms.shifts
-            if (mean_best := self._mean_best(stages)) < best[0]:
+            if (mean_best := self._mean_best(stages)) <= best[0]:
                 best = mean_best, terms, coefficient
             elif coefficient < best[2] / 100:
                 break
@@ -115,7 +115,7 @@ class Trials:
         rng = np.random.default_rng([self._seed, *b"trials"])
         annealer = Annealer(Ising.from_form(energy))
         states = [annealer.random_states(self._runs, rng)]
-        for part in np.array_split(np.geomspace(*annealer.temperatures(rng), sweeps), stages):
+        for part in np.array_split(np.geomspace(*annealer.temperatures, sweeps), stages):
             states.append(annealer.sweep(states[-1], part, int(rng.integers(2**31))))
         return states[1:]
 

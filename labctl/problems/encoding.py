@@ -14,6 +14,7 @@ from labctl.problems.models import Ising, MaxCut
 from labctl.problems.penalties import Method, Unconstrained, remove_constraints
 from labctl.problems.problem import Problem
 from labctl.problems.program import QuadraticProgram
+from labctl.problems.temperatures import melting_and_freezing
 from labctl.settings import Settings
 
 _INFEASIBLE = 2  # a status of `milp`
@@ -36,6 +37,10 @@ class Encoding:
     notes: list[str] = field(default_factory=list)
     penalty: float | None = None
     """The coefficient in use, if there are constraint terms."""
+
+    def melting_temperature(self) -> float:
+        """Where single flips start to leave a local minimum. Penalties set it, not the cost."""
+        return melting_and_freezing(self.ising.form)[0]
 
 
 def count_spins(problem: Problem, settings: EncodingSettings) -> int:
