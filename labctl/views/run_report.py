@@ -21,7 +21,7 @@ _LONGEST_SUMMARY_LIST = 12
 def run_report(run: Run) -> Report:
     facts, history = run.facts, run.history(most=_CURVE_POINTS)
     bench = facts["bench"]["description"] if facts["bench"] else "this computer"
-    curves = [*_objective_curve(run, history), *_energy_curve(history)]
+    curves = [*_objective_curve(run, history), *_energy_curve(run, history)]
     return Report(
         title=facts["experiment"].get("title") or facts["problem"]["name"] or run.path.name,
         subtitle=f"{run.machine} on {bench}, started {moment(facts['started_at'])}",
@@ -95,10 +95,11 @@ def _objective_curve(run: Run, history: dict[str, Array]) -> Iterator[Plot]:
     yield Plot("Objective", "Step", "Objective (problem's units)", series)
 
 
-def _energy_curve(history: dict[str, Array]) -> Iterator[Plot]:
+def _energy_curve(run: Run, history: dict[str, Array]) -> Iterator[Plot]:
     if not np.isfinite(history["energy"]).any():
         return
-    series = [Series("As the machine has it", history["time_s"], history["energy"])]
+    label = "Measured" if run.facts["bench"] else "Computed"
+    series = [Series(label, history["time_s"], history["energy"])]
     if np.isfinite(history["exact_energy"]).any():
         series.append(Series("Exact", history["time_s"], history["exact_energy"], "dashed"))
     yield Plot("Energy", "Time (s)", "Energy (problem's units)", series)
@@ -116,8 +117,8 @@ def _accuracy_section(run: Run, history: dict[str, Array]) -> Section:
     error, ends = measured - exact, [exact.min(), exact.max()]
     rms = math.sqrt(np.mean(error**2))
     text = f"Over {len(exact):,} states that the run kept, the rms difference is {number(rms, 3)}"
-    if flip_energy := run.facts["machine"]["flip_energy"]:
-        text += f", or {100 * rms / flip_energy:.2g}% of a typical move"
+    if span := np.ptp(exact):
+        text += f", or {rms / span:.2%} of their range"
     agreement = [Series("States", exact, measured, "points"), Series("Equal", ends, ends, "dashed")]
     errors = [Series("", history["step"][known][first], error, "points")]
     unit = "(problem's units)"

@@ -1,0 +1,257 @@
+"""The page with no run: test patterns, a running camera, and a board's channels."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from labctl._stored import Tree
+from labctl.bench import Bench, BenchPlan
+from labctl.calibrations import Calibration
+from labctl.calibrations.procedure import kept_calibration
+from labctl.devices import AimBoard, Laser, Shutter, Window
+from labctl.devices.aim_board import RAIL_V, Anneal
+from labctl.errors import (
+    CalibrationError,
+    DeviceError,
+    InputError,
+    LabctlError,
+    TransientError,
+    suggestion,
+)
+from labctl.settings import Settings, parse, with_unit
+from labctl.views.live.patterns import PATTERNS, brightest_level, expected_geometry, grey_levels
+from labctl.views.live.server import serving
+from labctl.views.live.spot import Spot, measure_spot
+from labctl.views.live.subject import Sample, Subject, traces_sample
+
+_ROUND_S = 0.08
+_FIRST_REGION_PX = 320
+_SMALLEST_REGION_PX = 16
+_SMALLEST_CORE_PX = 2.0
+_WANTED_FILL, _GOOD_FILLS = 0.65, (0.4, 0.9)
+_LONGEST_AUTOMATIC_S = 0.2
+_SWEEP_POINTS = 41
+
+
+def align(plan: BenchPlan, announce: Callable[[str], None], port: int = 0) -> None:
+    """Open the bench and serve its page, until the page's stop button or Ctrl-C."""
+    try:
+        calibration = kept_calibration(plan, []) or Calibration()
+    except (CalibrationError, InputError) as error:  # often the very reason for aligning
+        announce(f"{error} Going on without the calibration.")
+        calibration = Calibration()
+    bench = plan.build()
+    page = Alignment(plan, bench, calibration)
+    # The bench closes first, so that the light is off before the page takes its leave.
+    with serving(page, announce, port):
+        try:
+            bench.open()
+            with bench:
+                announce("The light is off until you switch it on there. Ctrl-C closes the bench.")
+                page.run()
+        except LabctlError as error:
+            page.error = str(error)
+            raise
+
+
+class Choices(Settings):
+    """What the user has set on the page."""
+
+    pattern: str = "grating"
+    period_px: int = Field(default=48, ge=2, le=1024)
+    exposure_s: float | None = Field(default=None, gt=0)
+    """None for automatic."""
+    power_w: float | None = Field(default=None, ge=0)
+    region: tuple[int, int, int, int] | None = None
+
+
+class Alignment(Subject):
+    """`run` uses the devices. The server's thread leaves it wishes to pick up."""
+
+    bench: Bench
+
+    def __init__(self, plan: BenchPlan, bench: Bench, calibration: Calibration) -> None:
+        self.bench = bench
+        self._plan = plan
+        self._calibration = calibration
+        self._geometry = expected_geometry(bench.spec, calibration)
+        self._camera, self._laser = bench.get("camera"), bench.get("laser")
+        self._choices = Choices(power_w=self._laser and self._laser.settings.working_power_w)
+        self._applied: Choices | None = None
+        self._switch_on = threading.Event()
+        self._spot: Spot | None = None
+        self._sweep: Sample | None = None
+        self.error: str | None = None
+        self._stopping = False
+
+    def run(self) -> None:
+        """Keep measuring until the page's stop button. The light starts off."""
+        if panel := self.bench.get("amplitude_slm"):
+            panel.show(np.full(panel.shape, brightest_level(panel.settings, self._calibration)))
+        if board := self.bench.get("board"):
+            board.load(board.settings.top_code * np.eye(board.channels, dtype=int))
+        while not self._stopping:
+            start_s = time.perf_counter()
+            try:
+                self.refresh()
+            except TransientError as fault:
+                self.error = str(fault)
+            # Not on the bench's clock: a twin would run flat out, for nobody to see.
+            time.sleep(max(start_s + _ROUND_S - time.perf_counter(), 0))
+
+    def refresh(self) -> None:
+        self._apply(self._choices)
+        self._switch()
+        for device in self.bench.values():
+            device.status()
+        if self._camera:
+            self._look()
+        if board := self.bench.get("board"):
+            self._drive(board)
+        self.error = None
+
+    def _apply(self, choices: Choices) -> None:
+        def changed(*names: str) -> bool:
+            before = self._applied
+            return any(not before or getattr(before, n) != getattr(choices, n) for n in names)
+
+        if (slm := self.bench.get("slm")) and changed("pattern", "period_px"):
+            slm.show(grey_levels(PATTERNS[choices.pattern], choices.period_px, slm.settings))
+        if choices.exposure_s and changed("exposure_s"):
+            self._camera.exposure_s = choices.exposure_s
+        if self._laser and self._laser.may_be_lit and changed("power_w"):
+            self._laser.power_w = choices.power_w
+        self._applied = choices
+
+    def _switch(self) -> None:
+        if self._switch_on.is_set():
+            try:
+                self._light_on()
+            except DeviceError:
+                if self._switch_on.is_set():  # otherwise the light-off button cut it short
+                    raise
+            if not self._switch_on.is_set():
+                self.bench.light_off()
+            self._switch_on.clear()
+
+    def _light_on(self) -> None:
+        for device in self.bench.values():
+            if isinstance(device, Laser):
+                chosen_w = self._choices.power_w if device is self._laser else None
+                device.power_w = device.settings.working_power_w if chosen_w is None else chosen_w
+                device.enable()
+        for device in self.bench.values():
+            if isinstance(device, Shutter):
+                device.unblock()
+
+    def _look(self) -> None:
+        region, slm = self._region(), self.bench.get("slm")
+        core_px = self._geometry.first_null_px(slm.settings) if self._geometry else 0.0
+        counts = self._camera.grab(region)
+        self._spot = measure_spot(counts, region, max(core_px, _SMALLEST_CORE_PX))
+        lit = all(switch["lit"] for switch in self.bench_state()["light"])
+        if self._choices.exposure_s is None and lit:
+            self._adjust_exposure(self._spot.peak if self._spot else np.median(counts))
+
+    def _adjust_exposure(self, peak: float) -> None:
+        camera, fill = self._camera, peak / self._camera.full_scale
+        if not _GOOD_FILLS[0] <= fill <= _GOOD_FILLS[1]:
+            factor = 1 / 8 if fill >= 1 else _WANTED_FILL / max(fill, _WANTED_FILL / 8)
+            wanted_s = min(camera.exposure_s * factor, _LONGEST_AUTOMATIC_S)
+            limits = camera.settings.min_exposure_s, camera.settings.max_exposure_s
+            camera.exposure_s = float(np.clip(wanted_s, *limits))
+
+    def _drive(self, board: AimBoard[Any]) -> None:
+        """Each channel feeds only itself, so all should behave alike."""
+        if board.settings.closed_loop:
+            board.trace(Anneal(alpha=board.channels / 2, beta=2.0))
+            return
+        inputs_v = np.linspace(-RAIL_V, RAIL_V, _SWEEP_POINTS)
+        about = {"x_label": "Input (V)", "first": -RAIL_V, "stride": inputs_v[1] - inputs_v[0]}
+        volts = board.multiply(np.repeat(inputs_v[:, None], board.channels, axis=1))
+        self._sweep = traces_sample(volts, about)
+
+    def _region(self) -> Window:
+        """The chosen region, or one around the zero order, moved onto the sensor if need be."""
+        area: Window = self._camera.area
+        centre = self._geometry.origin_px if self._geometry else area.centre
+        first = Window.around(centre[0], centre[1], _FIRST_REGION_PX)
+        top, left, rows, cols = self._choices.region or first
+        rows = min(max(rows, _SMALLEST_REGION_PX), area.rows)
+        cols = min(max(cols, _SMALLEST_REGION_PX), area.cols)
+        top = min(max(top, area.top), area.bottom - rows)
+        return Window(top, min(max(left, area.left), area.right - cols), rows, cols)
+
+    def traces(self) -> Sample | None:
+        return self._sweep or super().traces()
+
+    def state(self) -> Tree:
+        spot, geometry = self._spot, self._geometry
+        notes = [f"Using {self._plan.describe()}."]
+        if geometry:
+            source = "calibration" if geometry.calibrated else "bench file, with no calibration"
+            notes.append(f"Expected spots are from the {source}.")
+        return {
+            "mode": "alignment",
+            "ended": self.ended,
+            "title": f"Alignment: {self.bench.spec.name}",
+            "simulated": self._plan.simulated,
+            "status": "ended" if self.ended else "stopping" if self._stopping else "live",
+            "error": self.error,
+            "notes": notes,
+            "choices": self._choices.model_dump(),
+            "patterns": {name: {"label": p.label, "use": p.use} for name, p in PATTERNS.items()},
+            "spot": spot and {**spot._asdict(), "fill": spot.peak / self._camera.full_scale},
+            "spots": self._expected_spots(),
+            **self.bench_state(),
+        }
+
+    def _expected_spots(self) -> list[Tree]:
+        if (geometry := self._geometry) is None:
+            return []
+        choices = self._choices
+        orders = np.array(PATTERNS[choices.pattern].orders)
+        return [
+            {"label": "zero order", "at": geometry.origin_px},
+            *({"label": "", "at": geometry.spot(order / choices.period_px)} for order in orders),
+        ]
+
+    def command(self, name: str, value: Any) -> None:
+        if name == "choose":
+            self._choices = self._checked(value)
+        elif name == "light-on":
+            self._switch_on.set()
+        elif name == "light-off":
+            self._switch_on.clear()
+            self.bench.light_off()
+        elif name == "stop":
+            self._switch_on.clear()
+            self._stopping = True
+        else:
+            raise InputError(f"Alignment takes choose, light-on, light-off and stop, not {name!r}.")
+
+    def _checked(self, changes: Any) -> Choices:
+        if not isinstance(changes, dict):
+            raise InputError("Choices are a JSON object.")
+        choices = parse(Choices, {**self._choices.model_dump(), **changes}, "The page")
+        if choices.pattern not in PATTERNS:
+            advice = suggestion(choices.pattern, PATTERNS)
+            raise InputError(f"There is no pattern {choices.pattern!r}. {advice}")
+        if choices.exposure_s:
+            camera = self.bench["camera"].settings
+            limits = camera.min_exposure_s, camera.max_exposure_s
+            _require_within("exposure", choices.exposure_s, "s", *limits)
+        if "power_w" in changes:
+            _require_within("power", choices.power_w, "W", 0.0, self.bench["laser"].max_power_w)
+        return choices
+
+
+def _require_within(what: str, value: float | None, unit: str, low: float, high: float) -> None:
+    if value is None or not low <= value <= high:
+        raise InputError(
+            f"The {what} must be from {with_unit(low, unit)} to {with_unit(high, unit)}."
+        )
