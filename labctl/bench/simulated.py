@@ -36,7 +36,13 @@ class SimulatedBench(Bench):
                 raise InputError(f"{spec.name}: no installed twin can stand in for {role}.")
             context = Context(role, clock, spec.optics.wavelength_m)
             devices[role] = twin_of[device.kind].device(context)
+        for twin in self.twins.values():
+            twin.connect(devices)
         super().__init__(spec, clock, devices)
+
+    def mend(self, time_s: float) -> None:
+        for twin in self.twins.values():
+            twin.mend(time_s)
 
     def state(self) -> Tree:
         twins = {name: twin.state() for name, twin in self.twins.items()}

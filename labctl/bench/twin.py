@@ -39,6 +39,7 @@ class Twin(ABC, Generic[E]):
     """A model of some kinds of device, and of the physics that joins them."""
 
     kinds: ClassVar[frozenset[str]]
+    """A twin that stands in for no kind is part of every bench."""
     effects_type: ClassVar[type[Settings]]
     """Its defaults are the ideal twin."""
     typical: ClassVar[Tree]
@@ -52,6 +53,12 @@ class Twin(ABC, Generic[E]):
     @abstractmethod
     def device(self, context: Context) -> Device[Any]:
         """Make the stand-in for the device in `context.role`."""
+
+    def connect(self, devices: Mapping[str, Device[Any]]) -> None:
+        """Called once all of the bench's stand-ins have been made."""
+
+    def mend(self, time_s: float) -> None:
+        """Put right whatever had broken by `time_s`, as someone would before resuming a run."""
 
     @abstractmethod
     def state(self) -> Tree:
@@ -68,7 +75,7 @@ def parse_twin(spec: BenchSpec, table: Mapping[str, Any]) -> tuple[TwinChoice, d
     kinds = {device.kind for device in spec.devices.values()}
     known, effects = set(TwinChoice.model_fields), {}
     for name, twin in _plugins.load_all("twin").items():
-        if twin.kinds & kinds:
+        if twin.kinds & kinds or not twin.kinds:
             known.update(twin.effects_type.model_fields)
             own = {key: table[key] for key in twin.effects_type.model_fields if key in table}
             preset = twin.typical if choice.preset == "typical" else {}

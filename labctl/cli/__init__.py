@@ -4,7 +4,6 @@ import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -47,9 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_labctl)
     for name in _COMMANDS:
-        if find_spec(f"labctl.cli.{name}"):
-            command = getattr(import_module(f"labctl.cli.{name}"), name)
-            app.command(name)(explained(command, words))
+        command = getattr(import_module(f"labctl.cli.{name}"), name)
+        app.command(name)(explained(command, words))
     # People add this flag at the end of the command that has just failed.
     words = [word for word in words if word != "--traceback"]
     app(words or ["--help"], prog_name="labctl", help_option_names=["-h", "--help"])

@@ -62,17 +62,21 @@ Live = Annotated[bool, Option("--live", help="Show the run on a local page as it
 
 
 def assignments(pairs: list[str] | None, flag: str = "--set") -> dict[str, Any]:
-    """Read KEY=VALUE pairs. A value is TOML if it can be, and otherwise text."""
     values = {}
     for pair in pairs or ():
         key, equals, text = (part.strip() for part in pair.partition("="))
         if not (key and equals):
             raise InputError(f"{flag} takes KEY=VALUE, as in machine.units=4, not {pair!r}.")
-        try:
-            values[key] = tomllib.loads(f"value = {text}")["value"]
-        except (tomllib.TOMLDecodeError, RecursionError):
-            values[key] = text
+        values[key] = value_of(text)
     return values
+
+
+def value_of(text: str) -> Any:
+    """TOML if it can be read so, and otherwise the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()
 
 
 def bench_changes(

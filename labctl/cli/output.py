@@ -8,6 +8,9 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from labctl._json import to_json
+from labctl._numbers import number
+
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -26,8 +29,6 @@ def tell(text: str) -> None:
 
 
 def print_json(tree: Mapping[str, Any]) -> None:
-    from labctl._json import to_json
-
     print(to_json(dict(tree)))
 
 
@@ -49,20 +50,3 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for line in lines:
         cells = zip(line, widths, numeric, strict=True)
         say("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip())
-
-
-def number(value: object, digits: int = 6) -> str:
-    """Whole numbers in full, others to `digits` figures, and a dash for what is unknown."""
-    if value is None or value != value:
-        return "-"
-    if isinstance(value, float):
-        return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else f"{value:.{digits}g}"
-    return str(value)
-
-
-def duration(seconds: float) -> str:
-    if seconds < 59.5:
-        return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1e3:.3g} ms"
-    if round(seconds) < 3600:
-        return "{} min {} s".format(*divmod(round(seconds), 60))
-    return "{} h {} min".format(*divmod(round(seconds / 60), 60))

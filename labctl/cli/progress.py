@@ -10,8 +10,9 @@ from importlib import import_module
 from rich import progress as bars
 from rich.console import Console
 
+from labctl._numbers import duration, number
 from labctl.calibrations.calibration import Entry
-from labctl.cli.output import duration, number, printable, tell
+from labctl.cli.output import printable, tell
 from labctl.runs.watch import Progress, Scene, Watcher, Watchers
 
 _LOG_EVERY_S = 30.0

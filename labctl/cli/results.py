@@ -2,8 +2,13 @@
 
 from collections.abc import Iterator
 
-from labctl.cli.output import duration, number, print_json, say, say_facts, say_table
+import typer
+
+from labctl._numbers import duration, number
+from labctl.cli.output import print_json, say, say_facts, say_table, tell
 from labctl.runs import Run, Study
+from labctl.runs.forecasting import STARVED_BELOW, Forecast, forecast
+from labctl.settings import with_unit
 
 _LONGEST_SOLUTION_SHOWN = 120
 _OBJECTIVE_DIGITS = 10
@@ -14,13 +19,47 @@ def show(result: Run | Study, as_json: bool) -> None:
         stop = KeyboardInterrupt()  # the live page's stop button ends a run as Ctrl-C does
         stop.add_note(result.how_to_go_on())
         raise stop
-    if as_json:
+    if isinstance(result, Run):
+        _show_run(result, as_json)
+    elif as_json:
         print_json(result.as_json())
-    elif isinstance(result, Study):
-        _show_study(result)
     else:
-        say()
-        say_facts(_facts(result))
+        _show_study(result)
+
+
+def _show_run(result: Run, as_json: bool) -> None:
+    ahead = forecast(result)
+    if as_json:
+        extra = ahead and {"forecast": {**vars(ahead), "warnings": list(ahead.warnings())}}
+        print_json({**result.as_json(), **(extra or {})})
+    else:
+        say("\nThis was a dry run. Expect this of the real one:\n" if ahead else "")
+        say_facts(
+            [*_facts(result), *(_forecast(ahead) if ahead else ()), ("Record", str(result.path))]
+        )
+    if ahead and not ahead.fits_disk:
+        tell("The real run would fill the disk. Make room, or choose another --out.")
+        raise typer.Exit(1)
+
+
+def _forecast(ahead: Forecast) -> Iterator[tuple[str, str]]:
+    yield (
+        "Disk space",
+        f"{with_unit(ahead.disk_bytes, 'B')} of {with_unit(ahead.free_bytes, 'B')} free",
+    )
+    for role, laser in ahead.lasers.items():
+        peak, limit = (with_unit(laser[key], "W") for key in ("peak_power_w", "max_power_w"))
+        yield "Peak power", f"{peak} from {role}, whose limit is {limit}"
+    if ahead.frames:
+        starved = f"{ahead.starved_frames:,} starved (under {STARVED_BELOW:.0%} of full scale)"
+        yield "Frames", f"{ahead.frames:,}: {ahead.saturated_frames:,} saturated, {starved}"
+    if ahead.energy_noise is not None:
+        noise = f"{number(ahead.energy_noise, 3)} rms"
+        if flip := ahead.flip_energy:
+            noise += f", which is {ahead.energy_noise / flip:.1%} of a flip ({number(flip, 3)})"
+        yield "Energy noise", noise
+    for warning in ahead.warnings():
+        yield "Warning", warning
 
 
 def _facts(run: Run) -> Iterator[tuple[str, str]]:
@@ -44,7 +83,6 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
     yield _time_taken(run)
     if run.faults:
         yield "Faults", f"{run.faults:,}, each measured again and logged"
-    yield "Record", str(run.path)
 
 
 def _short_solution(run: Run) -> str | None:
@@ -66,7 +104,8 @@ def _time_taken(run: Run) -> tuple[str, str]:
 
 def _show_study(study: Study) -> None:
     say(f"\n{study.title}\n")
-    say_table(study.columns, ([row.get(key) for key in study.columns] for row in study.rows))
+    header, *rows = study.lines()
+    say_table(header, rows)
     say()
     for note in study.notes:
         say(note)

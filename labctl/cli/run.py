@@ -34,7 +34,7 @@ def run(
     if list_protocols:
         _list_protocols(as_json)
         return
-    flags = {"steps": steps, "seconds": seconds, "trials": trials, "seed": seed}
+    flags: dict[str, Any] = {"steps": steps, "seconds": seconds, "trials": trials, "seed": seed}
     flags |= options.bench_changes(bench, twin, twin_seed, calibration)
     launch_and_show(find(experiment), flags, changes, dry_run, live, out, as_json)
 
@@ -51,9 +51,10 @@ def launch_and_show(
     from labctl.cli.progress import watching
     from labctl.cli.results import show
     from labctl.runs.launch import launch
+    from labctl.runs.sweeping import Crew
 
     with watching(live) as watcher:
-        result = launch(found, flags | options.assignments(changes), dry_run, out, watcher)
+        result = launch(found, flags | options.assignments(changes), dry_run, out, Crew(watcher))
     show(result, as_json)
 
 

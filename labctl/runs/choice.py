@@ -47,7 +47,9 @@ def _names_in(path: Path) -> dict[str, Any]:
 
 def candidates(problem: Problem) -> tuple[str, ...]:
     """The machines to try when none is named: optical ones first, then digital ones."""
-    if type(problem).__module__.startswith("labctl.problems.spatial"):
+    from labctl.problems.spatial import SpatialProblem  # slow to load, and seldom needed
+
+    if isinstance(problem, SpatialProblem):
         return "spim", "momentum"
     if not problem.program().binary.all():
         return "aim", "aim-digital"

@@ -15,6 +15,8 @@ FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"labc")
 
 SCHEMA = f"""
+PRAGMA auto_vacuum = FULL;
+BEGIN;
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL);
@@ -39,6 +41,7 @@ CREATE TABLE frames (
     step INTEGER NOT NULL, camera TEXT NOT NULL, time_s REAL NOT NULL, npz BLOB NOT NULL,
     PRIMARY KEY (step, camera)
 );
+COMMIT;
 """
 
 

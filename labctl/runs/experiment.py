@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from labctl._stored import Tree
@@ -86,6 +87,8 @@ class Experiment:
     folder: Path = Path()
     """What its paths are relative to."""
     simulate: bool = False
+    dry_run: bool = False
+    """Also forecast the real run, and refuse whatever it would."""
     problem: Problem | None = None
     """Stands in for the [problem] table."""
     machine_type: type[Machine[Any]] | None = None
@@ -116,16 +119,20 @@ class Experiment:
     def without(self, *keys: str) -> Self:
         return replace(self, table={k: v for k, v in self.table.items() if k not in keys})
 
-    def overridden(self, changes: Mapping[str, Any], *, simulate: bool = False) -> Self:
+    def overridden(self, changes: Mapping[str, Any], *, dry_run: bool = False) -> Self:
         """Apply a caller's flags or arguments, of which None means "as the experiment has it"."""
-        given = {key: value for key, value in changes.items() if value is not None}
+        given = {
+            key: value.item() if isinstance(value, np.generic) else value
+            for key, value in changes.items()
+            if value is not None
+        }
         for key in ("bench", "calibration"):
             if key in given and not (key == "bench" and is_bundled_bench(given[key], Path())):
                 given[key] = str(Path(given[key]).expanduser().absolute())
         # A limit from the caller replaces both of the file's, or the other would cut it short.
         base = self.without("steps", "seconds") if given.keys() & {"steps", "seconds"} else self
         names_a_twin = any(key.partition(".")[0] == "twin" for key in given)
-        return replace(base.changed(given), simulate=self.simulate or simulate or names_a_twin)
+        return replace(base.changed(given), simulate=dry_run or names_a_twin, dry_run=dry_run)
 
 
 def is_bundled_bench(name: object, folder: Path) -> bool:

@@ -73,6 +73,17 @@ def claimed(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+@contextmanager
+def resumable(folder: Path) -> Iterator[None]:
+    """If a study is cut short, point to its own folder and not to that of the run in hand."""
+    try:
+        yield
+    except BaseException as error:
+        kept = [note for note in getattr(error, "__notes__", []) if "labctl resume" not in note]
+        error.__notes__ = [*kept, f"The runs so far are saved. To go on: labctl resume {folder}"]
+        raise
+
+
 def in_use(folder: Path) -> bool:
     try:
         with FileLock(folder / _LOCK, timeout=0):

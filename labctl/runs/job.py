@@ -7,7 +7,7 @@ from typing import Any
 from labctl._stored import Tree
 from labctl.bench import BenchPlan, BenchSpec, plan_bench
 from labctl.bench.spec import parse_bench
-from labctl.calibrations.procedure import in_order
+from labctl.calibrations.procedure import in_order, kept_calibration
 from labctl.errors import InputError, suggestion
 from labctl.problems import Problem, load_problem
 from labctl.runs.choice import candidates, find_machine
@@ -24,6 +24,13 @@ class Job:
     """None for a machine that needs no devices."""
     machine: Machine[Any]
     notes: list[str]
+    dry_run: bool = False
+
+    @property
+    def label(self) -> str:
+        """For naming its folder."""
+        problem, machine = self.machine.task.problem, self.machine_name.rpartition(":")[2]
+        return self.options.title or f"{Path(problem.name).stem}-{machine}".strip("-")
 
     @property
     def machine_name(self) -> str:
@@ -62,10 +69,11 @@ def prepare(experiment: Experiment) -> Job:
 
 
 def _build_first_that_fits(experiment: Experiment, options: Options, problem: Problem) -> Job:
-    if options.bench:
-        _plan(experiment, options, options.bench)  # a slip here is no reason to go digital
+    names = candidates(problem)
+    if bench := options.bench or find_machine(names[0]).default_bench:
+        _plan(experiment, options, bench)  # a slip here is no reason to go digital
     refusals: list[tuple[str, InputError]] = []
-    for name in candidates(problem):
+    for name in names:
         try:
             job = _build(experiment, options, problem, name, find_machine(name))
         except InputError as refusal:
@@ -93,7 +101,18 @@ def _build(
     machine = build_machine(machine_type, problem, options, plan, experiment)
     _require_known_routines(options, machine.task.spec, experiment.source)
     table = {"name": name, **machine.settings.as_table()}
-    return Job(options.model_copy(update={"machine": table}), plan, machine, notes + machine.notes)
+    if plan and machine.routines and (experiment.dry_run or not plan.simulated):
+        _require_usable_calibration(plan.spec, options, machine.routines)
+    options = options.model_copy(update={"machine": table})
+    return Job(options, plan, machine, notes + machine.notes, experiment.dry_run and bool(plan))
+
+
+def _require_usable_calibration(
+    spec: BenchSpec, options: Options, routines: tuple[str, ...]
+) -> None:
+    """A missing one is no obstacle, since the run makes it."""
+    if not spec.bundled:
+        kept_calibration(plan_bench(spec, calibration=options.calibration), routines)
 
 
 def build_machine(
@@ -116,12 +135,15 @@ def _plan(experiment: Experiment, options: Options, bench: str) -> BenchPlan:
     bundled = is_bundled_bench(bench, experiment.folder)
     # A [twin] table says what a dry run would use; it never turns hardware into a twin.
     simulate = experiment.simulate or bundled
-    return plan_bench(
+    plan = plan_bench(
         bench if bundled else experiment.folder / Path(bench).expanduser(),
         simulate=simulate,
         twin=options.twin if simulate else None,
         calibration=options.calibration,
     )
+    if plan.twin and plan.twin.get("faults"):
+        plan.build()  # only a built twin can say whether its faults suit its devices
+    return plan
 
 
 def _require_known_routines(options: Options, spec: BenchSpec, source: str) -> None:

@@ -1,31 +1,32 @@
-"""`labctl.run`: from whatever names an experiment to its result."""
+"""`run` and `resume`: from whatever names an experiment to its result."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from labctl._stored import Tree
 from labctl.errors import InputError, suggestion
 from labctl.problems import Problem
+from labctl.runs import grid, protocol
 from labctl.runs.arguments import experiment_from
 from labctl.runs.experiment import Experiment
-from labctl.runs.folders import free_folder
 from labctl.runs.job import prepare
-from labctl.runs.machine import Machine
-from labctl.runs.protocol import Campaign, Protocol, installed_protocols
+from labctl.runs.protocol import Protocol, installed_protocols
+from labctl.runs.recipe import OwnMachine
 from labctl.runs.result import Run
+from labctl.runs.resuming import resume_run
 from labctl.runs.runner import start
-from labctl.runs.study import Study
+from labctl.runs.study import Study, is_study, open_study
+from labctl.runs.sweeping import Crew, finish_sweep, start_sweep
 from labctl.runs.watch import Watcher
 from labctl.settings import Settings
 
-DEMONSTRATION = "demo"
-
 
 def run(
-    experiment: str | Path | Mapping[str, Any] | Problem = DEMONSTRATION,
+    experiment: str | Path | Mapping[str, Any] | Problem = "demo",
     *,
-    machine: str | type[Machine[Any]] | None = None,
+    machine: OwnMachine = None,
     settings: Mapping[str, Any] | Settings | None = None,
     bench: str | Path | None = None,
     simulate: bool = False,
@@ -33,15 +34,18 @@ def run(
     twin_seed: int | None = None,
     out: str | Path | None = None,
     watcher: Watcher | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
     **keys: Any,
 ) -> Any:
     """Run an experiment file, a protocol by name, an experiment's table, or a problem.
 
     The arguments override the experiment: `settings` are the machine's, `twin` is a preset or a
     [twin] table, and `keys` are top-level keys such as `steps`, `seconds` and `seed`. A `bench`
-    file means hardware, unless `simulate`, `twin` or `twin_seed` is given.
+    file means hardware, unless `simulate` (a dry run), `twin` or `twin_seed` is given.
 
-    Returns a `Run`; or a `Study`, if there are trials or a grid or the protocol makes many runs.
+    Returns a `Run`. With `trials` or a `grid` it returns a `Study`, whose runs are shared among
+    `workers` processes or sent to a Dask `scheduler`; so does a protocol that makes many runs.
     """
     twin_table = {"preset": twin} if isinstance(twin, str) else twin
     changes = {"bench": bench, "twin": twin_table, "twin.seed": twin_seed, **keys}
@@ -50,7 +54,33 @@ def run(
         found = experiment_from(found, machine, settings)
     elif machine or settings:
         raise InputError(f"The protocol {experiment} chooses its own machines and settings.")
-    return launch(found, changes, simulate, out, watcher or Watcher())
+    return launch(found, changes, simulate, out, Crew(watcher or Watcher(), workers, scheduler))
+
+
+def resume(
+    path: str | Path,
+    *,
+    machine: OwnMachine = None,
+    bench: str | Path | None = None,
+    calibration: str | Path | None = None,
+    watcher: Watcher | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+) -> Any:
+    """Go on with an unfinished run, sweep or protocol, and return its `Run` or `Study`.
+
+    `machine` is needed if the run used one that is not installed. `bench` and `calibration` are
+    needed if the files of a run on hardware have moved.
+    """
+    folder, watcher = Path(path).expanduser(), watcher or Watcher()
+    if is_study(folder):
+        watcher.note(f"{folder} has already finished.")
+        return open_study(folder)
+    if (folder / grid.FILE_NAME).is_file():
+        return finish_sweep(folder, Crew(watcher, workers, scheduler, machine, bench, calibration))
+    if (folder / protocol.FILE_NAME).is_file():
+        return protocol.finish_protocol(folder, watcher)
+    return resume_run(folder, watcher, machine, bench, calibration)
 
 
 def find(name: str | Path) -> Experiment | Protocol:
@@ -59,32 +89,38 @@ def find(name: str | Path) -> Experiment | Protocol:
     if path.is_file():
         return Experiment.read(path)
     protocols = installed_protocols()
-    if (protocol := protocols.get(str(name))) is None:
+    if (found := protocols.get(str(name))) is None:
         if path.is_dir():
             raise InputError(f"{name} is a folder. Give an experiment file, or `labctl resume` it.")
         raise InputError(
             f"There is no experiment file or protocol {str(name)!r}. "
             + ("`labctl init` writes one." if path.suffix else suggestion(str(name), protocols))
         )
-    if protocol.experiment is None:
-        return protocol
-    return Experiment({"title": str(name), **protocol.experiment}, str(name), Path.cwd())
+    if found.experiment is None:
+        return found
+    return Experiment({"title": str(name), **found.experiment}, str(name), Path.cwd())
 
 
 def launch(
     found: Experiment | Protocol,
     changes: Tree,
-    simulate: bool,
+    dry_run: bool,
     out: str | Path | None,
-    watcher: Watcher,
+    crew: Crew,
+    *,
+    as_sweep: bool = False,
 ) -> Run | Study:
     if isinstance(found, Protocol):
-        assert found.study is not None
-        given = {key: value for key, value in changes.items() if value is not None}
-        options = Experiment({}, found.name).overridden(given).options()
-        trials, folder = given.pop("trials", None), free_folder(out, found.name)
-        given.pop("seed", None)
-        campaign = Campaign(folder, options.seed, trials, given, simulate, watcher)
-        return found.study(campaign).saved(folder)
-    experiment = found.overridden(changes, simulate=simulate)
-    return start(prepare(experiment), out, watcher)
+        return protocol.start_protocol(found, changes, dry_run, out, crew.watcher)
+    experiment = found.overridden(changes, dry_run=dry_run)
+    options = experiment.options()
+    if as_sweep or options.grid or options.trials > 1:
+        return start_sweep(experiment, out, replace(crew, machine=_own_machine(experiment)))
+    return start(prepare(experiment), out, crew.watcher)
+
+
+def _own_machine(experiment: Experiment) -> OwnMachine:
+    """In a form that another process can find it by."""
+    file, _, class_name = str(experiment.options().machine.get("name", "")).rpartition(":")
+    named = f"{experiment.folder / Path(file).expanduser()}:{class_name}" if file else None
+    return experiment.machine_type or named

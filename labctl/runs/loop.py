@@ -14,7 +14,7 @@ from labctl._stored import Tree
 from labctl.bench import Bench
 from labctl.bench.simulated import SimulatedBench
 from labctl.devices import Camera
-from labctl.errors import DeviceError, TransientError
+from labctl.errors import DeviceError, InputError, TransientError
 from labctl.runs.job import Job
 from labctl.runs.recorder import Recorder
 from labctl.runs.tally import Tally
@@ -47,7 +47,13 @@ class Agenda:
 
 class Loop:
     def __init__(
-        self, job: Job, bench: Bench, recorder: Recorder, watcher: Watcher, control: Control
+        self,
+        job: Job,
+        bench: Bench,
+        recorder: Recorder,
+        watcher: Watcher,
+        control: Control,
+        checkpoint: Tree | None,
     ) -> None:
         self.job = job
         self.machine = job.machine
@@ -55,12 +61,16 @@ class Loop:
         self.recorder = recorder
         self.watcher = watcher
         self.control = control
-        self.tally = Tally()
-        self.agenda = Agenda(origin_s=bench.clock.now(), drift_s=job.options.drift_interval_s)
-        self.agenda.frame_step = job.options.frames_every or math.inf
-        self._vouched = Tally()
+        if checkpoint:
+            self.tally, self.agenda = Tally(**checkpoint["tally"]), Agenda(**checkpoint["agenda"])
+        else:
+            first_frame = job.options.frames_every or math.inf
+            self.tally = Tally()
+            self.agenda = Agenda(drift_s=job.options.drift_interval_s, frame_step=first_frame)
+        self._vouched = copy(self.tally)
         """The tally when the devices last said that all was well."""
         self._show_at = self._save_at = 0.0
+        self.sync_clock()
 
     @property
     def time_s(self) -> float:
@@ -71,7 +81,7 @@ class Loop:
         machine, tally, control, agenda = self.machine, self.tally, self.control, self.agenda
         problem, now, rows = machine.task.problem, self.bench.clock.now, self.recorder.steps
         steps, seconds = self.job.step_limit or math.inf, machine.task.seconds or math.inf
-        until = min(until, steps)
+        until, frames_every = min(until, steps), self.job.options.frames_every or 1
         dtype, shape, layout = None, None, 0
         while tally.step < until and tally.time_s < seconds and not machine.finished:
             if (
@@ -105,8 +115,10 @@ class Loop:
                 layout, raw,
             ))  # fmt: skip
             if tally.step >= agenda.frame_step:
+                agenda.frame_step = (tally.step // frames_every + 1) * frames_every
                 self._keep_frames()
         self.poll()
+        self._keep_frames()
         self._show()
 
     def _chores(self) -> None:
@@ -119,9 +131,16 @@ class Loop:
             self.poll()
         if perf_counter() >= self._show_at:
             self._show()
+            self._require_time_to_pass()
             if perf_counter() >= self._save_at or len(self.recorder.steps) >= _SAVE_EVERY_ROWS:
                 self.save()
                 self.recorder.require_room()
+
+    def _require_time_to_pass(self) -> None:
+        if not self.job.step_limit and self.tally.measurements > 1000 and not self.tally.time_s:
+            raise InputError(
+                "This machine's steps take no time on a twin. Give steps, not seconds."
+            )
 
     def _obey(self) -> None:
         control = self.control
@@ -151,8 +170,6 @@ class Loop:
         self._show_at = perf_counter() + _SHOW_EVERY_S
 
     def _keep_frames(self) -> None:
-        every = self.job.options.frames_every or 1
-        self.agenda.frame_step = (self.tally.step // every + 1) * every
         for role, device in self.bench.items():
             if isinstance(device, Camera) and device.latest:
                 windows, counts = device.latest
@@ -222,15 +239,7 @@ class Loop:
         self.recorder.store("answer", {"solution": self.tally.answer}, compress=False)
         self.recorder.state(outcome={**self.tally.outcome(), "faults": self.agenda.faults})
 
-    def restore(self, checkpoint: Tree) -> None:
-        """Take up the machine's and the loop's memory. The devices are not touched."""
-        self.machine.restore(checkpoint["machine"])
-        self.machine.finished = checkpoint["finished"]
-        self.tally, self._vouched = Tally(**checkpoint["tally"]), Tally(**checkpoint["tally"])
-        self.agenda = Agenda(**checkpoint["agenda"])
-        self.set_time(self.tally.time_s)
-
-    def set_time(self, time_s: float) -> None:
-        """Make the run's time `time_s` now, whatever the bench's clock says."""
-        self.agenda.origin_s = self.bench.clock.now() - time_s
+    def sync_clock(self) -> None:
+        """Go on from the time of the last step, so that getting ready does not count."""
+        self.agenda.origin_s = self.bench.clock.now() - self.tally.time_s
         self._save_at = perf_counter() + _SAVE_EVERY_S

@@ -1,27 +1,40 @@
 """Protocols: experiments and studies that are installed, and run by name."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from labctl import _plugins
-from labctl._stored import Tree
+from labctl._json import to_json
+from labctl._stored import Tree, pack, unpack, write_whole
+from labctl._text import MEGABYTE, read_bytes
 from labctl.errors import InputError
 from labctl.problems import Problem
 from labctl.runs.arguments import experiment_from
+from labctl.runs.experiment import Experiment
+from labctl.runs.folders import claimed, free_folder, resumable
 from labctl.runs.job import prepare
 from labctl.runs.machine import Machine
 from labctl.runs.result import Run
+from labctl.runs.resuming import resume_run
 from labctl.runs.runner import start
 from labctl.runs.study import Study
+from labctl.runs.tabulating import forecast_notes
 from labctl.runs.watch import Watcher
-from labctl.settings import Settings
+from labctl.settings import Settings, require_readable
+
+FILE_NAME = "protocol.npz"
+FORMAT_VERSION = 1
 
 
 @dataclass
 class Campaign:
-    """What a protocol's function is given: a place for its runs, and the user's choices."""
+    """What a protocol's function is given: a place for its runs, and the user's choices.
+
+    To resume a protocol its function is called again, and gets back the runs that it had made.
+    """
 
     folder: Path
     seed: int = 0
@@ -29,9 +42,9 @@ class Campaign:
     """The user's `--trials`, to be taken in place of the protocol's own number."""
     changes: Tree = field(default_factory=dict)
     """The user's other flags. They win over what the protocol asks for."""
-    simulate: bool = False
+    dry_run: bool = False
     watcher: Watcher = field(default_factory=Watcher)
-    _count: int = 0
+    runs: list[Run] = field(default_factory=list, init=False)
 
     def run(
         self,
@@ -46,14 +59,18 @@ class Campaign:
 
         `problem` may be a [problem] table. `keys` are those of an experiment file, such as `steps`.
         """
-        self._count += 1
-        base = problem if isinstance(problem, Problem) else {"problem": problem}
-        experiment = experiment_from(base, machine, settings)
-        experiment = experiment.changed({"seed": self.seed + trial, **keys})
-        job = prepare(experiment.overridden(self.changes, simulate=self.simulate))
-        run = start(job, self.folder / f"run-{self._count:05}", self.watcher)
+        folder = self.folder / f"run-{len(self.runs) + 1:05}"
+        if not folder.exists():
+            base = problem if isinstance(problem, Problem) else {"problem": problem}
+            experiment = experiment_from(base, machine, settings)
+            experiment = experiment.changed({"seed": self.seed + trial, **keys})
+            job = prepare(experiment.overridden(self.changes, dry_run=self.dry_run))
+            run = start(job, folder, self.watcher)
+        elif (run := Run(folder)).status != "finished":
+            run = resume_run(folder, self.watcher, machine)
         if run.status != "finished":
             raise KeyboardInterrupt
+        self.runs.append(run)
         return run
 
 
@@ -76,3 +93,31 @@ class Protocol:
 def installed_protocols() -> dict[str, Protocol]:
     groups = _plugins.load_all("protocol").values()
     return {name: replace(item, name=name) for group in groups for name, item in group.items()}
+
+
+def start_protocol(
+    protocol: Protocol, changes: Tree, dry_run: bool, out: str | Path | None, watcher: Watcher
+) -> Study:
+    flags = Experiment({}, protocol.name).overridden(changes)
+    if flags.options().grid:
+        raise InputError(f"The protocol {protocol.name} makes its own runs, and takes no grid.")
+    folder = free_folder(out, protocol.name)
+    order = {"version": FORMAT_VERSION, "name": protocol.name, "dry_run": dry_run}
+    write_whole(folder / FILE_NAME, pack({**order, "changes": json.loads(to_json(flags.table))}))
+    return finish_protocol(folder, watcher)
+
+
+def finish_protocol(folder: Path, watcher: Watcher) -> Study:
+    file = folder / FILE_NAME
+    order = unpack(read_bytes(file, MEGABYTE), file)
+    require_readable(order.get("version"), FORMAT_VERSION, file)
+    protocol, changes = installed_protocols().get(order["name"]), order["changes"]
+    if protocol is None or protocol.study is None:
+        raise InputError(f"{folder} needs the protocol {order['name']!r}, which is not installed.")
+    if "name" in changes.get("machine", {}):
+        raise InputError(f"The protocol {protocol.name} chooses its own machines.")
+    seed, trials = changes.pop("seed", 0), changes.pop("trials", None)
+    campaign = Campaign(folder, seed, trials, changes, order["dry_run"], watcher)
+    with claimed(folder), resumable(folder):
+        study = protocol.study(campaign)
+        return replace(study, notes=study.notes + forecast_notes(campaign.runs)).saved(folder)

@@ -20,8 +20,8 @@ RESERVE_BYTES = 32 * MEGABYTE
 """A run stops while this much of the disk is left, so that it can still close its record."""
 
 _INSERTS = {
-    "layouts": "INSERT INTO layouts VALUES (?, ?, ?)",
-    "steps": "INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    "layouts": "INSERT OR REPLACE INTO layouts VALUES (?, ?, ?)",
+    "steps": "INSERT OR REPLACE INTO steps VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     "events": "INSERT INTO events VALUES (?, ?, ?, ?)",
     "frames": "INSERT OR REPLACE INTO frames VALUES (?, ?, ?, ?)",
     "facts": "INSERT OR REPLACE INTO facts VALUES (?, ?)",
@@ -48,7 +48,7 @@ def create_record(folder: Path, facts: Tree, data: dict[str, Tree]) -> None:
         )
     with drafted(folder) as draft, closing(_connect(draft)) as database:
         with _explained(folder):
-            database.executescript(f"PRAGMA synchronous = OFF; BEGIN; {SCHEMA} COMMIT;")
+            database.executescript(f"PRAGMA synchronous = OFF; {SCHEMA}")
             database.execute("PRAGMA synchronous = FULL")
         recorder = Recorder(folder, database)
         for name, tree in data.items():
@@ -81,15 +81,15 @@ class Recorder:
         self._waiting: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _INSERTS}
         self.steps = self._waiting["steps"]
         """The loop appends its rows here itself, to save a call."""
-        self._layouts = {
+        self._layouts: dict[tuple[str, tuple[int, ...]], int] = {
             (dtype, tuple(json.loads(shape))): layout
             for layout, dtype, shape in database.execute("SELECT * FROM layouts")
         }
 
     def layout(self, readings: Array) -> int:
         """The number under which the record knows this array's type and shape."""
-        if readings.dtype.kind not in "biufc":
-            raise TypeError(f"`measure` must return an array of numbers, not of {readings.dtype}.")
+        if readings.dtype.kind not in "biuf":
+            raise TypeError(f"`measure` must return real numbers, not {readings.dtype}.")
         key = readings.dtype.str, readings.shape
         if key not in self._layouts:
             self._layouts[key] = len(self._layouts)
@@ -107,6 +107,11 @@ class Recorder:
 
     def store(self, name: str, tree: Tree, *, compress: bool = True) -> None:
         self._waiting["data"].append((name, pack(tree, compress=compress)))
+
+    def drop_checkpoint(self) -> None:
+        """With the next commit. A twin's checkpoint is often the bulk of its record."""
+        with _explained(self.folder):
+            self._database.execute("DELETE FROM data WHERE name = 'checkpoint'")
 
     def forget_after(self, measurement: int, step: int) -> None:
         """Drop later steps and frames, whether stored or waiting. The log keeps its events."""

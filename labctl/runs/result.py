@@ -2,6 +2,7 @@
 
 import json
 import math
+import sqlite3
 from collections.abc import Iterator
 from functools import cached_property
 from importlib import import_module
@@ -20,7 +21,7 @@ from labctl.problems import Problem, Sense, restore_problem
 from labctl.runs.database import read_data, read_facts, reading
 from labctl.runs.folders import in_use
 
-Status = Literal["running", "finished", "interrupted", "failed", "crashed"]
+Status = Literal["waiting", "running", "finished", "interrupted", "failed", "crashed"]
 
 COLUMNS = {
     "step": np.int64,
@@ -122,26 +123,41 @@ class Run:
 
     def readings(self) -> Iterator[Array]:
         """What the devices returned, one array for each row of `history()`."""
+        return (readings for _, readings in self.measurements())
+
+    def measurements(self) -> Iterator[tuple[Tree, Array]]:
+        """Each row of the steps table with its readings, in constant memory."""
         with reading(self._folder) as database:
-            layouts = {
-                layout: (np.dtype(dtype), json.loads(shape))
-                for layout, dtype, shape in database.execute("SELECT * FROM layouts")
-            }
-            for layout, raw in database.execute("SELECT layout, readings FROM steps"):
-                dtype, shape = layouts[layout]
+            layouts = _layouts(database)
+            query = f"SELECT {', '.join(COLUMNS)}, layout, readings FROM steps"
+            for *row, layout, raw in database.execute(query):
                 try:
-                    yield np.frombuffer(bytearray(raw), dtype).reshape(shape)
-                except (TypeError, ValueError) as error:
-                    raise InputError(f"{self.path} holds damaged readings ({error}).") from error
+                    dtype, shape = layouts[layout]
+                    readings = np.frombuffer(bytearray(raw), dtype).reshape(shape)
+                except (KeyError, TypeError, ValueError) as error:
+                    raise InputError(
+                        f"{self.path}: the readings of step {row[0]} are damaged ({error})."
+                    ) from error
+                yield dict(zip(COLUMNS, row, strict=True)), readings
+
+    def most_readings(self) -> int:
+        """The size of the largest array of readings."""
+        with reading(self._folder) as database:
+            return max((math.prod(shape) for _, shape in _layouts(database).values()), default=0)
 
     def events(self) -> list[Event]:
         with reading(self._folder) as database:
             return [Event(*row) for row in database.execute("SELECT * FROM events")]
 
-    def frames(self) -> Iterator[KeptFrame]:
-        """The camera frames that `frames_every` kept."""
+    def frames(self, most: int | None = None) -> Iterator[KeptFrame]:
+        """The last camera frame and those that `frames_every` kept, thinned evenly to `most`."""
         with reading(self._folder) as database:
-            for step, camera, time_s, npz in database.execute("SELECT * FROM frames ORDER BY step"):
+            rows = [row for (row,) in database.execute("SELECT rowid FROM frames ORDER BY step")]
+            if most and most < len(rows):
+                rows = [rows[round(k)] for k in np.linspace(len(rows) - 1, 0, most)[::-1]]
+            for row in rows:
+                query = "SELECT * FROM frames WHERE rowid = ?"
+                step, camera, time_s, npz = database.execute(query, [row]).fetchone()
                 frame = unpack(npz, f"A frame in {self.path}")
                 windows = [Window(*window) for window in frame["windows"]]
                 yield KeptFrame(step, time_s, camera, frame["exposure_s"], windows, frame["counts"])
@@ -176,6 +192,11 @@ class Run:
             "summary": self.summary,
             "run": str(self.path),
         }
+
+
+def _layouts(database: sqlite3.Connection) -> dict[int, tuple[str, list[int]]]:
+    rows = database.execute("SELECT * FROM layouts")
+    return {layout: (dtype, json.loads(shape)) for layout, dtype, shape in rows}
 
 
 def _listed(solution: Array) -> list[float]:

@@ -1,29 +1,26 @@
 """Running a job from its record's first line to its last, however it ends."""
 
-import platform
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import UTC, datetime
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 from labctl._stored import Tree
 from labctl.bench import Bench
 from labctl.calibrations import Calibration
-from labctl.calibrations.procedure import kept_calibration, open_calibrated
+from labctl.calibrations.procedure import open_calibrated
 from labctl.devices import RealClock
-from labctl.errors import DeviceError, LabctlError
-from labctl.problems import store_problem
+from labctl.errors import CalibrationError, DeviceError, LabctlError
 from labctl.runs import stages
 from labctl.runs.folders import free_folder
+from labctl.runs.forecasting import LightMeter
 from labctl.runs.interrupts import CtrlC
 from labctl.runs.job import Job
 from labctl.runs.loop import Loop, Stopped
+from labctl.runs.recipe import machine_facts, recipe_of
 from labctl.runs.recorder import Recorder, RecordError, create_record, recording
 from labctl.runs.result import Run
-from labctl.runs.tally import Tally
 from labctl.runs.watch import Control, Scene, Watcher
 
 Opening = AbstractContextManager[tuple[Bench, Calibration]]
@@ -31,24 +28,22 @@ Opening = AbstractContextManager[tuple[Bench, Calibration]]
 
 def start(job: Job, out: str | Path | None, watcher: Watcher) -> Run:
     """Make the job's record, and run it."""
-    problem = job.machine.task.problem
-    folder = free_folder(out, job.options.title or f"{Path(problem.name).stem}-{job.machine_name}")
-    if job.plan and job.machine.routines and job.on_hardware:
-        kept_calibration(job.plan, job.machine.routines)
+    folder = free_folder(out, job.label)
     for note in job.notes:
         watcher.note(note)
     was_there = folder.exists()
-    data = {"problem": store_problem(problem), "bench": {"plan": job.plan and job.plan.stored()}}
-    create_record(folder, _first_facts(job), data)
+    create_record(folder, *recipe_of(job))
     try:
-        return conduct(job, folder, opened(job, watcher), stages.begin, watcher)
+        with recording(folder) as recorder:
+            ending = conduct(job, recorder, opened(job, watcher), watcher)
+        return concluded(folder, ending, watcher)
     except LabctlError as error:
         # A bench that would not open or calibrate leaves nothing worth a folder.
         if "identities" not in Run(folder).facts:
             shutil.rmtree(folder, ignore_errors=True)
             if was_there:
                 folder.mkdir(exist_ok=True)
-            error.__notes__ = []
+            error.__notes__ = getattr(error, "__notes__", [])[:-1]
         raise
 
 
@@ -63,50 +58,57 @@ def opened(job: Job, watcher: Watcher) -> Iterator[tuple[Bench, Calibration]]:
 
 
 def conduct(
-    job: Job,
-    folder: Path,
-    opening: Opening,
-    get_ready: Callable[[Loop, Calibration], None],
-    watcher: Watcher,
-) -> Run:
-    """Open the bench and go through the stages. The light is off before the record is closed."""
-    control, loop = Control(), None
+    job: Job, recorder: Recorder, opening: Opening, watcher: Watcher, checkpoint: Tree | None = None
+) -> BaseException | None:
+    """Open the bench, go through the stages, and return what cut the run short, if anything.
+
+    The light is off before the last commit, which may be slow or fail.
+    """
+    control, loop, ending = Control(), None, None
     with CtrlC(control) as ctrl_c:
-        with recording(folder) as recorder:
-            ending: BaseException | None = None
-            try:
-                recorder.state(status="running", error=None)
-                with opening as (bench, calibration):
-                    loop = Loop(job, bench, recorder, watcher, control)
-                    get_ready(loop, calibration)
-                    simulated = not job.on_hardware
-                    scene = folder, bench, calibration, job.machine, job.machine_name, simulated
-                    watcher.start(Scene(*scene, control))
-                    with ctrl_c.deferred():
-                        stages.run_stages(loop, calibration)
-            except BaseException as error:
-                ending = error
-            _close(recorder, loop, ending)
-        run = Run(folder)
-        watcher.end(run)
-    if isinstance(ending, Stopped):
-        ending = KeyboardInterrupt() if ctrl_c.pressed else None
-    elif ending is None and ctrl_c.pressed:
-        raise KeyboardInterrupt
+        try:
+            recorder.state(status="running", error=None, bench_failed=False)
+            if checkpoint is None:
+                recorder.state(started_at=_now(), machine=machine_facts(job))
+            recorder.commit()
+            with opening as (bench, calibration):
+                loop = Loop(job, bench, recorder, watcher, control, checkpoint)
+                stages.get_ready(loop, calibration, checkpoint)
+                meter = LightMeter(bench) if job.dry_run else None
+                names = job.machine, job.machine_name, not job.on_hardware
+                watcher.start(Scene(recorder.folder, bench, calibration, *names, control))
+                with ctrl_c.deferred():
+                    stages.run_stages(loop, calibration)
+            _sum_up(loop, meter)
+        except BaseException as error:
+            ending = error
+            _break_off(recorder, loop, ending)
+    if isinstance(ending, Stopped | None):
+        return KeyboardInterrupt() if ctrl_c.pressed else None
+    return ending
+
+
+def concluded(folder: Path, ending: BaseException | None, watcher: Watcher) -> Run:
+    """Return the closed record, or raise what cut the run short."""
+    run = Run(folder)
+    watcher.end(run)
     if ending is None:
         return run
     ending.add_note(run.how_to_go_on())
     raise ending
 
 
-def _close(recorder: Recorder, loop: Loop | None, ending: BaseException | None) -> None:
-    if ending is None and loop is not None:
-        plots = [plot.stored() for plot in loop.machine.plots()]
-        recorder.store("plots", {"plots": plots})
-        recorder.state(status="finished", summary=loop.machine.summary(), ended_at=_now())
-        recorder.commit()
-        return
-    stopped = isinstance(ending, Stopped | KeyboardInterrupt)
+def _sum_up(loop: Loop, meter: LightMeter | None) -> None:
+    loop.recorder.store("plots", {"plots": [plot.stored() for plot in loop.machine.plots()]})
+    loop.recorder.state(summary=loop.machine.summary(), light=meter and meter.figures())
+    loop.recorder.state(status="finished", ended_at=_now())
+    loop.write_outcome()
+    loop.recorder.drop_checkpoint()
+    loop.recorder.commit()
+
+
+def _break_off(recorder: Recorder, loop: Loop | None, ending: BaseException) -> None:
+    stopped = isinstance(ending, Stopped | KeyboardInterrupt | SystemExit)
     status = "interrupted" if stopped else "failed"
     error = None if stopped else str(ending) or type(ending).__name__
     # If this cannot be written either, the last commit stands, and the first error says more.
@@ -116,42 +118,10 @@ def _close(recorder: Recorder, loop: Loop | None, ending: BaseException | None) 
             if isinstance(ending, DeviceError):
                 loop.disown_unvouched()
                 recorder.state(failed_at_s=loop.bench.clock.now())
-            recorder.forget_after(loop.tally.measurements, loop.tally.step)
             loop.write_outcome()
-        recorder.state(status=status, error=error, ended_at=_now())
+        bench_failed = isinstance(ending, DeviceError | CalibrationError)
+        recorder.state(status=status, error=error, bench_failed=bench_failed, ended_at=_now())
         recorder.commit()
-
-
-def _first_facts(job: Job) -> Tree:
-    problem, flip_energy = job.machine.task.problem, job.machine.flip_energy
-    return {
-        "status": "running",
-        "started_at": _now(),
-        "versions": _versions(),
-        "experiment": job.options.as_table(),
-        "problem": {
-            "name": problem.name,
-            "kind": problem.kind,
-            "size": problem.size,
-            "sense": problem.sense,
-            "best_known": problem.best_known,
-        },
-        "machine": {
-            "name": job.machine_name,
-            "reading_unit": job.machine.reading_unit,
-            "flip_energy": flip_energy,
-        },
-        "bench": job.plan and {"description": job.plan.describe(), "file": job.plan.spec.table},
-        "simulated": not job.on_hardware,
-        "notes": job.notes,
-        "outcome": {**Tally().outcome(), "faults": 0},
-    }
-
-
-@cache
-def _versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("labctl-optics", "numpy", "scipy", "numba")}
-    return {**packages, "python": platform.python_version(), "system": platform.system()}
 
 
 def _now() -> str:

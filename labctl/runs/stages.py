@@ -9,29 +9,34 @@ from labctl.calibrations import Calibration
 from labctl.calibrations.calibration import Entry
 from labctl.calibrations.procedure import calibrate, in_order
 from labctl.runs.experiment import Stage
-from labctl.runs.loop import Loop
+from labctl.runs.loop import Agenda, Loop
+from labctl.runs.result import Run
 
 
-def begin(loop: Loop, calibration: Calibration) -> None:
-    keep_calibration(loop, calibration)
-    _attach(loop, calibration)
-    loop.set_time(0.0)
-
-
-def take_up(loop: Loop, calibration: Calibration, checkpoint: Tree, *, recalibrated: bool) -> None:
-    loop.restore(checkpoint)
+def get_ready(loop: Loop, calibration: Calibration, checkpoint: Tree | None) -> None:
+    if checkpoint is None:
+        _keep_calibration(loop, calibration)
+        _attach(loop, calibration)
+        loop.sync_clock()
+        return
+    loop.machine.restore(checkpoint["machine"])
+    loop.machine.finished = checkpoint["finished"]
     loop.recorder.forget_after(loop.tally.measurements, loop.tally.step)
-    if recalibrated:
-        keep_calibration(loop, calibration)
+    loop.log("resume", "Resumed from the last checkpoint.")
+    if recalibrated := _editions(calibration) != _editions(Run(loop.recorder.folder).calibration):
+        loop.log("calibration", "The bench has been calibrated again since the checkpoint.")
+        _keep_calibration(loop, calibration)
     _attach(loop, calibration, None if recalibrated else checkpoint["bench"])
     if isinstance(loop.bench, SimulatedBench):
-        loop.restore(checkpoint)  # attaching may have met faults that the first run did not
         loop.bench.restore(checkpoint["twin"])
-        loop.agenda.origin_s = checkpoint["agenda"]["origin_s"]
+        loop.agenda = Agenda(**checkpoint["agenda"])
     else:
+        loop.sync_clock()
         loop.check_drift()  # unlike a twin, a real bench has moved on in the meantime
-        loop.set_time(loop.tally.time_s)
-    loop.log("resume", "Resumed from the last checkpoint.")
+
+
+def _editions(calibration: Calibration) -> Tree:
+    return {name: (entry.serial, entry.made_at) for name, entry in calibration.entries.items()}
 
 
 def run_stages(loop: Loop, calibration: Calibration) -> None:
@@ -46,7 +51,8 @@ def run_stages(loop: Loop, calibration: Calibration) -> None:
         else:
             calibration = _recalibrate(loop, calibration, stages[index])
         loop.agenda.stage += 1
-        loop.save()
+        if loop.agenda.stage < len(stages):
+            loop.save()
 
 
 def _recalibrate(loop: Loop, calibration: Calibration, stage: Stage) -> Calibration:
@@ -71,7 +77,7 @@ def _recalibrate(loop: Loop, calibration: Calibration, stage: Stage) -> Calibrat
     path = plan.calibration_path if plan and not plan.simulated else None
     calibration = calibrate(loop.bench, calibration, names, path, listen)
     _attach(loop, calibration)
-    keep_calibration(loop, calibration)
+    _keep_calibration(loop, calibration)
     return calibration
 
 
@@ -80,7 +86,7 @@ def _attach(loop: Loop, calibration: Calibration, saved: Tree | None = None) -> 
     loop.bench.clock.wait_until_settled()
 
 
-def keep_calibration(loop: Loop, calibration: Calibration) -> None:
+def _keep_calibration(loop: Loop, calibration: Calibration) -> None:
     """Record the findings. Raw measurements and plots stay in the calibration's own file."""
     entries = {
         name: replace(entry, data={}, finding=replace(entry.finding, plots=[], twin={}))

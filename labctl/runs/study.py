@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from labctl._stored import Tree, pack, unpack, write_whole
 from labctl._text import MEGABYTE, read_bytes
@@ -38,9 +39,10 @@ class Study:
     def best_run(self) -> Run | None:
         return open_run(self.path / self.best) if self.best else None
 
-    def as_csv(self) -> bytes:
+    def lines(self) -> list[list[Any]]:
+        """The header, and then each row's values."""
         columns = self.columns
-        return csv_bytes([columns, *([row.get(key) for key in columns] for row in self.rows)])
+        return [columns, *([row.get(key) for key in columns] for row in self.rows)]
 
     def as_json(self) -> Tree:
         """As `--json` prints it: the best run's result, if there is one, and the table."""
@@ -63,8 +65,8 @@ class Study:
             "plots": [plot.stored() for plot in self.plots],
             "best": self.best,
         }
+        write_whole(folder / "table.csv", csv_bytes(self.lines()))
         write_whole(folder / FILE_NAME, pack(tree))
-        write_whole(folder / "table.csv", self.as_csv())
         return replace(self, path=folder)
 
     def _repr_html_(self) -> str:

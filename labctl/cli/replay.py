@@ -1,0 +1,33 @@
+"""`labctl replay`"""
+
+import typer
+
+from labctl._numbers import number
+from labctl.cli import options
+from labctl.cli.output import print_json, say
+
+
+def replay(
+    folder: options.RunFolder, machine: options.OwnMachine = None, as_json: options.Json = False
+) -> None:
+    """Decide again from a run's readings, and compare.
+
+    No bench is opened. The exit status is 1 if a step differs.
+    """
+    from labctl import runs
+    from labctl.cli.progress import watching
+
+    with watching():
+        steps, difference = runs.replay(folder, machine=machine)
+    if as_json:
+        first = difference and difference._asdict()
+        print_json({"ok": not difference, "steps": steps, "difference": first, "run": str(folder)})
+    elif difference:
+        say(
+            f"Step {difference.step} is the first that differs: its {difference.column} was "
+            f"{number(difference.recorded, 12)}, and is now {number(difference.replayed, 12)}."
+        )
+    else:
+        say(f"All {steps:,} steps came out as recorded.")
+    if difference:
+        raise typer.Exit(1)
