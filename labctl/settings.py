@@ -26,7 +26,7 @@ _UNIT_SUFFIX = re.compile(r"_(m|s|w|a)$")
 _MULTIPLES = {"s": {"min": 60.0, "h": 3600.0}, "m": {"cm": 0.01}}
 
 
-class _Quantity(Quantity):  # type: ignore[misc]
+class _Quantity(Quantity):
     """Has its own preferences, so that "1 m" is a metre and not a thousandth."""
 
 

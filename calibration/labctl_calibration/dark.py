@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from labctl._arrays import Ints
 from labctl._stored import Tree
 from labctl.calibrations import Finding, Routine
 from labctl.devices import Laser, Shutter
@@ -82,7 +83,7 @@ class Dark(Routine):
             )
 
 
-def _bulk_mean(histogram: np.ndarray[tuple[int], np.dtype[np.int64]]) -> float:
+def _bulk_mean(histogram: Ints) -> float:
     """The mean without hot pixels. A median would be a whole number, which is too coarse."""
     below = np.cumsum(histogram) / histogram.sum()
     median, upper = np.searchsorted(below, [0.5, 0.98])

@@ -40,7 +40,8 @@ class Geometry(ProbeRoutine):
         places = np.array([(-7, -6), (-6, 7), (7, 6), (6, -7), (-3, 4), (4, 3), (3, -4)]) / 18
         gratings = self.map.frequencies(area.centre + places * area.shape)
         gratings *= min(1, _HIGHEST_FREQUENCY / np.abs(gratings).max())
-        return gratings[np.abs(gratings).min(axis=1) > 4 / square.rows]  # off the axes' streaks
+        off_the_axes = np.abs(gratings).min(axis=1) > 4 / square.rows
+        return gratings.compress(off_the_axes, axis=0)
 
     def fit(self, data: Tree) -> Finding:
         spots, found = data["spots_px"], _affine(data["gratings"], data["spots_px"])

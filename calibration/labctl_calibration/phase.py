@@ -125,7 +125,7 @@ def _phase_from_one_sweep(power: Floats) -> Floats:
     """Less exact near the turning points. Phase only rises, so the slope gives the sine's sign."""
     folded = np.arccos(1 - 2 * power / power.max())
     slope = ndimage.gaussian_filter1d(power, len(power) / 64, order=1, mode="nearest")
-    return np.unwrap(np.copysign(folded, slope))
+    return np.asarray(np.unwrap(np.copysign(folded, slope)))
 
 
 def _contrast(sigma_px: float, cell_px: int) -> float:

@@ -56,7 +56,8 @@ class PanelShift(ProbeRoutine):
             for axis, name in enumerate(("Down", "Across"))
         ]
         return Finding(
-            f"amplitude_slm falls {shift_m[0] * 1e6:+.1f} um down and {shift_m[1] * 1e6:+.1f} um across",
+            f"amplitude_slm falls {shift_m[0] * 1e6:+.1f} um down "
+            f"and {shift_m[1] * 1e6:+.1f} um across",
             {"shift_m": shift_m, "last_step_m": float(np.abs(shift_m - estimates_m[-2]).max())},
             [Plot("Shift between the panels", "Pass", "Estimate (µm)", series)],
             twin={"amplitude": {"shift": [f"{metres} m" for metres in shift_m]}},

@@ -21,7 +21,7 @@ _MAX_MISFIT_WAVES = 0.1
 
 
 class Wavefront(ProbeRoutine):
-    """One small grating is moved about. Its spot's place gives the slope, and its height the light."""
+    """A small grating is moved about. Its spot's place gives the slope; its height, the light."""
 
     needs = ("geometry", "phase")
     after = ("dark", "settling", "noise", "unmodulated", "shift")
@@ -138,12 +138,13 @@ def _probe_responses(area: Window, corners: Floats, side_px: int) -> tuple[Float
 def _best_series(responses: Floats, measured: Floats) -> tuple[Floats, float]:
     """Coefficients and rms misfit, for the degree that the Bayesian information criterion picks."""
     degrees = np.add.outer(np.arange(_MAX_DEGREE + 1), np.arange(_MAX_DEGREE + 1))
-    count, fits = len(measured), []
+    count = len(measured)
+    fits: list[tuple[float, Floats, float]] = []
     for degree in range(2, _MAX_DEGREE + 1):
         used = degrees <= degree
         if fits and used.sum() > count / 3:
             break
-        coefficients = np.zeros(degrees.shape)
+        coefficients: Floats = np.zeros(degrees.shape)
         coefficients[used] = np.linalg.lstsq(responses[:, used], measured)[0]
         variance = np.mean((responses[:, used] @ coefficients[used] - measured) ** 2) + 1e-30
         fits.append((count * np.log(variance) + used.sum() * np.log(count), coefficients, variance))

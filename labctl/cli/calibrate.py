@@ -5,8 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from labctl._numbers import duration
 from labctl.cli import options
-from labctl.cli.output import duration, print_json, say_facts, tell
+from labctl.cli.output import print_json, say_facts, tell
 
 
 def calibrate(

@@ -13,7 +13,7 @@ from labctl_calibration.optical import CORRECTIONS
 PANEL, SENSOR = (256, 320), (512, 640)
 CYCLES_PER_PX = 3.45e-6 * 12.5e-6 / (532e-9 * 0.075)
 
-# A quarter of the bundled bench in every direction, with a deep sensor so that rounding is no limit.
+# A quarter of the bundled bench each way, with a deep sensor so that rounding is no limit.
 SMALL = {
     "optics": {"wavelength": "532 nm", "focal_length": "75 mm"},
     "devices": {
@@ -70,7 +70,7 @@ def rates(bench, *windows):
 
 
 def direct_sum(field, window, origin_px=None, to_frequency=None):
-    """|E|^2 averaged over each pixel by quadrature, with no assumption that the camera is upright."""
+    """|E|^2 averaged over each pixel by quadrature, for a camera in any pose."""
     origin_px = np.array(SENSOR) // 2 if origin_px is None else origin_px
     to_frequency = CYCLES_PER_PX * np.eye(2) if to_frequency is None else to_frequency
     nodes, weights = np.polynomial.legendre.leggauss(5)

@@ -152,6 +152,18 @@ def test_an_updated_field_equals_one_computed_afresh(side, updates):
         assert rates(updated, window) == pytest.approx(wanted, abs=1e-3 * wanted.max())
 
 
+@pytest.mark.parametrize("patch_side", [7, 35, 90])
+def test_patches_of_any_size_reach_small_windows(patch_side):
+    windows = [Window.around(*spot_px(CARRIER) + shift, 5) for shift in (0, 30)]
+    with small_bench() as bench:
+        bench["slm"].show(spins(8))
+        rates(bench, *windows)
+        patch = grating(CARRIER)[:patch_side, :patch_side]
+        bench["slm"].show_patches([[3, 5], [150, 221]], [patch, patch])
+        wanted = np.array([direct_sum(field_of(bench["slm"].levels), w) for w in windows])
+        assert worst_error(rates(bench, *windows), wanted) < 2e-3
+
+
 def test_a_burst_of_patterns_ends_on_the_last():
     window = Window.around(*spot_px(CARRIER), 12)
     with small_bench(timing={"delay": "20 ms", "time_constant": "5 ms"}) as bench:

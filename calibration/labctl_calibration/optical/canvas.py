@@ -55,7 +55,7 @@ class Canvas:
             self._amplitude.fill(0)
 
     def illuminate(self, envelope: ArrayLike) -> None:
-        """Give each cell the largest magnitude, up to 1, that `set` will ask of it. Then `set` it."""
+        """Give each cell the largest magnitude, up to 1, that `set` will then ask of it."""
         if self._amplitude:
             wanted = np.broadcast_to(np.ravel(envelope), self._envelope.shape) * _HEADROOM
             shown = self._amplitude.draw(self.grid.window, wanted.reshape(self.grid.shape))

@@ -36,7 +36,9 @@ class CameraMap:
         return float(np.sqrt(abs(np.linalg.det(self.px_per_cycle))))
 
     def pixels(self, frequencies: ArrayLike) -> Floats:
-        return self.origin_px + np.asarray(frequencies) @ self.px_per_cycle.T
+        return np.asarray(self.origin_px + np.asarray(frequencies) @ self.px_per_cycle.T)
 
     def frequencies(self, pixels: ArrayLike) -> Floats:
-        return (np.asarray(pixels) - self.origin_px) @ np.linalg.inv(self.px_per_cycle).T
+        return np.asarray(
+            (np.asarray(pixels) - self.origin_px) @ np.linalg.inv(self.px_per_cycle).T
+        )

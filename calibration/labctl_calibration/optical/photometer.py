@@ -1,4 +1,4 @@
-"""Reading the camera in counts per second, with the dark level off and the exposure looked after."""
+"""Reading the camera in counts per second, with the dark level off and the exposure chosen."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -142,4 +142,4 @@ def _summit(image: Floats, brightest: Ints) -> tuple[Floats, float]:
             "A spot has no single peak. Check the camera's focus, and that spots do not overlap."
         )
     offset = -np.linalg.solve([[down, mixed], [mixed, across]], slope)
-    return brightest + offset, top * float(np.exp(height + offset @ slope / 2))
+    return offset + brightest, top * float(np.exp(height + offset @ slope / 2))

@@ -1,11 +1,12 @@
 """The test patterns of the calibration routines: one lit square at a time."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl._arrays import Floats
+from labctl._arrays import Floats, Ints
 from labctl.bench import Bench
 from labctl.calibrations import Calibration, Routine
 from labctl.devices import Window
@@ -26,7 +27,7 @@ class ProbeRoutine(Routine):
     diagonally, clear of the streaks that the panel's edges throw along the axes.
     """
 
-    roles = ("slm", "camera")
+    roles: ClassVar[tuple[str, ...]] = ("slm", "camera")
 
     def __init__(self, bench: Bench, calibration: Calibration) -> None:
         super().__init__(bench, calibration)
@@ -70,7 +71,8 @@ class ProbeRoutine(Routine):
     def diagonal(self, magnitudes: ArrayLike, square: Window, nulls: float = 1.0) -> Floats:
         """The first of these diagonal frequencies whose window lies wholly on the sensor."""
         for frequency in np.multiply.outer(magnitudes, _DIAGONALS).reshape(-1, 2):
-            window = Window.around(*self.map.pixels(frequency), self._side(square, nulls))
+            row, col = self.map.pixels(frequency)
+            window = Window.around(row, col, self._side(square, nulls))
             if self.photometer.camera.area.contains(window):
                 return np.asarray(frequency)
         raise CalibrationError(OFF_SENSOR)
@@ -83,6 +85,6 @@ class ProbeRoutine(Routine):
         return max(2 * math.ceil(nulls * self.map.scale / square.rows), 12)
 
 
-def chequers(side: int, cell_px: int) -> np.ndarray[tuple[int, ...], np.dtype[np.uint8]]:
+def chequers(side: int, cell_px: int) -> Ints:
     stripes = (np.arange(side) // cell_px % 2).astype(np.uint8)
     return stripes[:, None] ^ stripes

@@ -20,7 +20,7 @@ _VISIBLE_FILL = 0.03
 
 def search_gratings(square: Window) -> Floats:
     """Three gratings that are not in line, with spots close to the zero order but clear of it."""
-    return np.array([(1, 1), (1, -1), (-2, 1)]) * _CYCLES_ACROSS_PROBE / square.rows
+    return np.multiply([(1, 1), (1, -1), (-2, 1)], _CYCLES_ACROSS_PROBE / square.rows)
 
 
 def find_spots(routine: ProbeRoutine, square: Window, gratings: Floats) -> Floats:

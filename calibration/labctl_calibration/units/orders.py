@@ -36,7 +36,7 @@ def usable_orders(spec: BenchSpec, mapping: CameraMap, margin_px: float) -> Ints
         chosen.append(best := int(costs.argmin()))
         costs += clashes[best] + clashes[:, best]
         costs[best] = np.inf
-    return orders[chosen]
+    return np.asarray(orders[chosen])
 
 
 def _clashes(orders: Ints, size: int, dump_matters: bool) -> Floats:
@@ -46,7 +46,7 @@ def _clashes(orders: Ints, size: int, dump_matters: bool) -> Floats:
         return np.asarray((ghosts[:, None] - orders) % size == 0)
 
     dump = np.round(np.array(DUMP) * size).astype(int)
-    costs = _IN_LINE_COST * lands(orders).any(axis=2)
+    costs = np.where(lands(orders).any(axis=2), _IN_LINE_COST, 0.0)
     for multiple in range(2, size):
         strength = 1 / min(multiple - 1, size + 1 - multiple)
         weight = 1.0 if multiple % 2 else _EVEN_GHOST_COST

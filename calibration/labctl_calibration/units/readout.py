@@ -59,7 +59,7 @@ class Readout:
         """Counts per second for a squared sum of 1."""
         self.crosstalk: Floats = np.eye(len(self._cells))
         """[i, j]: what unit i reads of a squared sum of 1 on unit j."""
-        self._amplitudes = np.zeros(self._cells.shape)
+        self._amplitudes: Floats = np.zeros(self._cells.shape)
         self._trimmed: dict[bytes, list[Complexes]] = {}
         self._shown = np.zeros(self._cells.shape, np.int8)
         self._sizes = np.zeros(len(self._cells))  # |sum| at each window's brightest pixel
@@ -176,7 +176,7 @@ class Readout:
         return np.asarray(np.mean(rates, axis=0) / self._cells.shape[1] ** 2)
 
     def _aim(self) -> None:
-        self._windows = tuple(Window.around(*place, _WINDOW_PX) for place in self.positions_px)
+        self._windows = tuple(Window.around(row, col, _WINDOW_PX) for row, col in self.positions_px)
         cycles_per_px = self._canvas.grid.size * np.linalg.inv(self._map.px_per_cycle)
         self._weights = np.array(
             [

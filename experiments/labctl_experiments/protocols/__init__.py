@@ -1,6 +1,7 @@
 """The protocols that `labctl run NAME` knows."""
 
 from labctl.runs import Protocol
+from labctl_experiments.protocols import parallel_maxcut
 
 PROTOCOLS = {
     "demo": Protocol(
@@ -11,4 +12,5 @@ PROTOCOLS = {
             "machine": {"name": "pspim", "units": 4},
         },
     ),
+    "parallel-maxcut": parallel_maxcut.PROTOCOL,
 }

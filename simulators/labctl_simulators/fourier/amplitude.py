@@ -1,7 +1,8 @@
 """The amplitude panel: liquid crystal between polarisers, imaged 1:1 onto the phase panel."""
 
+import cv2
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 
 from labctl._arrays import Floats
 from labctl.devices import SlmSettings, Window
@@ -30,8 +31,9 @@ class AmplitudeImage:
         blurred = changed.grown(reach).overlap(self.whole)
         around = blurred.grown(reach).overlap(self.whole)
         retardance = phase[around.slices]
-        for axis in (0, 1) if reach else ():
-            retardance = ndimage.correlate1d(retardance, self._blur, axis, mode="nearest")
+        if reach:
+            blur, edge = self._blur, cv2.BORDER_REPLICATE
+            retardance = np.asarray(cv2.sepFilter2D(retardance, -1, blur, blur, borderType=edge))
         retardance = retardance[blurred.relative_to(around).slices]
         power = self._leakage + (1 - self._leakage) * np.sin(retardance / 2) ** 2
         self._transmission[blurred.slices] = np.sqrt(power)
@@ -58,5 +60,5 @@ def _overlaps(
     middles = (cuts[1:] + cuts[:-1]) / 2
     pixel, source = np.searchsorted(edges, middles) - 1, np.searchsorted(source_edges, middles) - 1
     both = (pixel >= 0) & (pixel < count) & (source >= 0) & (source < source_count)
-    parts = np.float32(np.diff(cuts)[both] / pitch_m)
+    parts = (np.diff(cuts)[both] / pitch_m).astype(np.float32)
     return sparse.csr_array((parts, (pixel[both], source[both])), shape=(count, source_count))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from labctl._arrays import Complexes, Floats
+from labctl._arrays import Array, Complexes, Floats
 from labctl._compiled import kernel
 from labctl.devices import Window
 from labctl_simulators.fourier.far_field import FarField, Lens
@@ -28,10 +28,10 @@ class Images(FarField):
         per_sample = lens.to_frequency / self._stride
         self._upright = steady and not (per_sample[0, 1] or per_sample[1, 0])
         if self._upright:
-            steps, counts = np.diag(per_sample), np.array(self._samples)
+            steps: Array = np.diag(per_sample)
+            counts = np.array(self._samples)
         else:
-            steps = _MAX_CYCLES_PER_SAMPLE / np.array(lens.panel_shape, float)
-            steps[:] = steps.min()
+            steps = np.full(2, _MAX_CYCLES_PER_SAMPLE / max(lens.panel_shape))
             reach = np.array(self._samples) / 2 + MAX_POINTING_PX * self._stride
             counts = 2 * np.ceil(np.abs(per_sample) @ reach / steps + 2).astype(int)
         down, across = (

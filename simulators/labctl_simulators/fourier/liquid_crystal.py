@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl._arrays import Floats, Ints, Shape
+from labctl._arrays import Array, Floats, Ints, Shape
 from labctl._compiled import kernel
 from labctl._stored import Tree
 from labctl.devices import Patches, SlmSettings, Window
@@ -155,9 +155,9 @@ class LiquidCrystal:
         return self.phase, self._target, self._excess
 
 
-def _cut(plane: Ints | Floats, region: Region) -> Ints:
-    windows = np.lib.stride_tricks.sliding_window_view(plane, region.shape)
-    return np.asarray(windows[region.corners[:, 0], region.corners[:, 1]])
+def _cut(plane: Array, region: Region) -> Array:
+    rows, cols = region.shape
+    return np.array([plane[r : r + rows, c : c + cols] for r, c in region.corners.tolist()])
 
 
 @kernel
@@ -172,7 +172,10 @@ def _changed_tiles(old: Ints, new: Ints) -> Ints:
             before, after = old[row], new[row]
             for col in range(cols):
                 differs[col] |= before[col] ^ after[col]
-        for left in range(0, cols, _TILE):
+        anywhere = differs[0]
+        for col in range(cols):
+            anywhere |= differs[col]
+        for left in range(0, cols if anywhere else 0, _TILE):
             if differs[left : left + _TILE].any():
                 corners[count, 0] = min(top, rows - _TILE)
                 corners[count, 1] = min(left, cols - _TILE)

@@ -15,16 +15,17 @@ from labctl_simulators.fourier.pupil import Change
 _MAX_NODES = 10
 _MAX_BEND_RAD = 0.06
 """A block's transform counts as linear across a window if its edge turns by less than this."""
+_MAX_SPLIT = 3
 _POINTING_STEP_PX = 0.002
 
 
 def _reach(lens: Lens, shape: Shape) -> Floats:
     """How far a window's frequencies stretch from its centre, along each axis of the panel."""
-    return np.abs(lens.to_frequency) @ (np.array(shape) / 2 + MAX_POINTING_PX)
+    return np.asarray(np.abs(lens.to_frequency) @ (np.array(shape) / 2 + MAX_POINTING_PX))
 
 
 def _node_count(lens: Lens, shape: Shape) -> int:
-    return math.ceil(np.pi * (_reach(lens, shape) * lens.panel_shape).max() + 5)
+    return math.ceil(np.pi * float(np.max(_reach(lens, shape) * lens.panel_shape)) + 5)
 
 
 def suits_spots(lens: Lens, shape: Shape) -> bool:
@@ -41,18 +42,26 @@ class Spots(FarField):
         super().__init__(lens, windows, down, across, layers)
         offsets = np.stack(np.meshgrid(down, across, indexing="ij")).reshape(2, -1)
         self._centres_and_offsets = np.ascontiguousarray(np.hstack([self.centres.T, offsets]))
-        self._slopes = np.complex64(-2j * np.pi * offsets)
-        self._largest_block = _MAX_BEND_RAD / (np.pi * self._reach.max())
+        self._slopes = (-2j * np.pi * offsets).astype(np.complex64)
+        self._largest_block = max(int(_MAX_BEND_RAD / (np.pi * self._reach.max())), 1)
         self._moments: dict[Shape, tuple[Complexes, Complexes]] = {}
         self._pointing: list[int] | None = None
         points, weights = legendre.leggauss(math.ceil(1.2 + 2 * lens.finest_fringe))
-        self._points, self._weights = points / 2, np.float32(np.outer(weights, weights).ravel() / 4)
+        self._points = points / 2
+        self._weights = (np.outer(weights, weights).ravel() / 4).astype(np.float32)
 
     def add(self, change: Change) -> None:
+        side = max(change.values.shape[2:])
+        if side <= self._largest_block:
+            self._add_blocks(change)
+        elif side <= _MAX_SPLIT * self._largest_block:
+            self._add_blocks(_split(change, math.ceil(side / self._largest_block)))
+        else:
+            super().add(change)
+
+    def _add_blocks(self, change: Change) -> None:
         """Each small block adds its sum and its two first moments, as plane waves."""
         count, rows, cols = change.values.shape[1:]
-        if max(rows, cols) > self._largest_block:
-            return super().add(change)
         windows = len(self.windows)
         blocks = change.values.reshape(len(self.grid), count, -1)
         with_slopes, sums_only = self._moment_matrices((rows, cols))
@@ -66,7 +75,6 @@ class Spots(FarField):
         grid[0] += total + down * self._slopes[0] + across * self._slopes[1]
         if len(grid) > 1:  # the flicker term is too small for its slope to matter
             grid[1] += ((blocks[1] @ sums_only) * carriers).T @ ripples
-        return None
 
     def _moment_matrices(self, shape: Shape) -> tuple[Complexes, Complexes]:
         if shape not in self._moments:
@@ -96,4 +104,16 @@ class Spots(FarField):
             (chebyshev.chebvander(places, degree) @ to_coefficients).T
             for places in (pixels @ self.lens.to_frequency.T / self._reach).T
         )
-        return (along_rows[:, None] * along_cols).reshape(-1, len(pixels)).astype(np.complex64)
+        return np.asarray(along_rows[:, None] * along_cols, np.complex64).reshape(-1, len(pixels))
+
+
+def _split(change: Change, parts: int) -> Change:
+    """Cut each rectangle into parts x parts blocks."""
+    layers, count, rows, cols = change.values.shape
+    height, width = math.ceil(rows / parts), math.ceil(cols / parts)
+    padded = np.zeros((layers, count, parts * height, parts * width), np.complex64)
+    padded[:, :, :rows, :cols] = change.values
+    blocks = padded.reshape(layers, count, parts, height, parts, width).swapaxes(3, 4)
+    offsets = np.indices((parts, parts)).reshape(2, -1).T * (height, width)
+    corners = (change.corners[:, None] + offsets).reshape(-1, 2)
+    return Change(corners, blocks.reshape(layers, -1, height, width))

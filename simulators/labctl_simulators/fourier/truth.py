@@ -46,9 +46,9 @@ class Truth:
             return np.zeros(panel.shape, np.float32)
         y, x = _positions(panel)
         corner = np.hypot(y.max(), x.max())
-        y, x = np.float32(y / corner), np.float32(x / corner)
-        defocus, straight, oblique, coma_y, coma_x = np.float32(
-            self.rng("wavefront").normal(size=5)
+        y, x = (y / corner).astype(np.float32), (x / corner).astype(np.float32)
+        defocus, straight, oblique, coma_y, coma_x = (
+            self.rng("wavefront").normal(size=5).astype(np.float32)
         )
         r2 = x**2 + y**2
         waves = (

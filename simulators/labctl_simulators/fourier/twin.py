@@ -22,7 +22,7 @@ _POWER_WITHOUT_A_LASER_W = 1e-3
 
 
 class FourierTwin(Twin[FourierEffects]):
-    """Light passes every shutter, then `amplitude_slm`, `slm` and the lens, and reaches `camera`."""
+    """Light passes every shutter, `amplitude_slm`, `slm` and the lens, and reaches `camera`."""
 
     kinds = frozenset(STAND_INS)
     effects_type = FourierEffects

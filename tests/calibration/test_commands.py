@@ -1,0 +1,168 @@
+"""`labctl calibrate` and `labctl check`, and the calibration file between them."""
+
+import json
+import shutil
+
+import pytest
+
+import labctl
+from labctl import CalibrationError, InputError
+from labctl._stored import pack, unpack
+from labctl.bench import plan_bench
+from labctl.calibrations import read_calibration
+from labctl.cli import main
+
+BENCH = """
+[optics]
+wavelength = "532 nm"
+focal_length = "75 mm"
+[devices]
+laser = { driver = "obis", port = "no-such-port", max_power = "5 mW" }
+slm = { driver = "screen", model = "hamamatsu-x15213", two_pi_level = 256, rows = 448, cols = 448 }
+camera = { driver = "genicam", model = "flir-gs3-51s5m", rows = 512, cols = 640 }
+[twin]
+seed = 1
+"""
+ON_THE_TWIN = ("--bench", "bench.toml", "--twin", "typical")
+RANK_ONE = {"problem": {"generator": "rank-one", "spins": 36}, "machine": {"name": "pspim"}}
+
+
+def labctl_json(capsys, *words):
+    with pytest.raises(SystemExit) as end:
+        main([*words, "--json"])
+    out, err = capsys.readouterr()
+    return end.value.code, json.loads(out) if out else None, err
+
+
+@pytest.fixture(scope="module")
+def calibrated_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("calibrated")
+    (bench := folder / "bench.toml").write_text(BENCH)
+    with pytest.raises(SystemExit) as end:
+        main(["calibrate", "--bench", str(bench), "--dry-run", "--out", str(folder / "cal.npz")])
+    assert end.value.code == 0
+    return folder
+
+
+@pytest.fixture
+def folder(calibrated_folder, tmp_path):
+    return shutil.copytree(calibrated_folder, tmp_path, dirs_exist_ok=True)
+
+
+def run_with_it(**keys):
+    return labctl.run(RANK_ONE, bench="bench.toml", calibration="cal.npz", steps=5, **keys)
+
+
+def test_check_fails_before_calibration_and_passes_after(folder, capsys):
+    status, before, _ = labctl_json(capsys, "check", *ON_THE_TWIN, "--uncalibrated")
+    assert (status, before["ok"], before["calibration"]) == (1, False, "none")
+    status, after, _ = labctl_json(capsys, "check", *ON_THE_TWIN, "--calibration", "cal.npz")
+    assert (status, after["ok"]) == (0, True)
+    assert (
+        max(after["energy_error"], after["reference_energy_error"]) < 0.05 < before["energy_error"]
+    )
+
+
+def test_check_names_every_device_that_fails(tmp_path, capsys):
+    (tmp_path / "bench.toml").write_text(
+        "[devices]\nlaser = { driver = 'obis', port = 'no-such-port', max_power = '5 mW' }\n"
+        "shutter = { driver = 'sc10', port = 'nor-this-one' }"
+    )
+    status, report, _ = labctl_json(capsys, "check", "--bench", "bench.toml")
+    assert (status, report["ok"], len(report["faults"])) == (1, False, 2)
+    assert [device["role"] for device in report["devices"] if device["error"]] == [
+        "laser",
+        "shutter",
+    ]
+
+
+def test_a_repeated_routine_outdates_those_that_rest_on_it(folder, capsys):
+    _, done, _ = labctl_json(capsys, "calibrate", "geometry", *ON_THE_TWIN, "--out", "cal.npz")
+    assert list(done["routines"]) == ["geometry"]
+    assert done["outdated"] == ["wavefront", "gratings", "reference"]
+    with pytest.raises(CalibrationError, match="Run `labctl calibrate wavefront`"):
+        run_with_it(twin="typical")
+    labctl_json(capsys, "calibrate", "wavefront", *ON_THE_TWIN, "--out", "cal.npz")
+    assert run_with_it(twin="typical").steps == 5
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "difference"),
+    [
+        ("532 nm", "633 nm", r"optics\.wavelength was 5\.32e-07 m, and is now 6\.33e-07 m"),
+        (
+            "rows = 512",
+            "window = [0, 0, 500, 600], rows = 512",
+            r"devices\.camera\.window was not set",
+        ),
+        ("= 256", "= 218", r"devices\.slm\.two_pi_level was 256"),
+    ],
+)
+def test_a_calibration_of_another_bench_is_refused(folder, old, new, difference):
+    (folder / "bench.toml").write_text(BENCH.replace(old, new))
+    for choice in ({"twin": "typical"}, {"simulate": True}):
+        with pytest.raises(CalibrationError, match=rf"{difference}.* Run `labctl calibrate`"):
+            run_with_it(**choice)
+
+
+def test_a_calibration_of_other_devices_is_refused(folder):
+    with pytest.raises(CalibrationError, match="identity was"):
+        run_with_it(twin="typical", twin_seed=2)
+
+
+def test_a_failed_routine_leaves_the_last_good_file_whole(folder, capsys):
+    good = (folder / "cal.npz").read_bytes()
+    (folder / "bench.toml").write_text(BENCH + "phase.stroke_pi = 1.4")
+    status, _, message = labctl_json(capsys, "calibrate", *ON_THE_TWIN, "--out", "cal.npz")
+    assert (status, "stopped at `phase`" in message) == (1, True)
+    assert (folder / "cal.npz").read_bytes() == good
+    labctl_json(capsys, "calibrate", *ON_THE_TWIN, "--out", "first.npz")
+    assert list(read_calibration("first.npz").entries) == [
+        "dark",
+        "exposure",
+        "geometry",
+        "settling",
+    ]
+
+
+def test_a_dry_run_of_a_calibrated_bench_uses_its_fitted_twin(folder):
+    (folder / "cal.npz").rename(kept := folder / "bench.calibration.npz")
+    before = kept.read_bytes()
+    (folder / "bench.toml").write_text(BENCH.replace("seed = 1", "seed = 77"))
+    assert "fitted" in plan_bench("bench.toml", simulate=True).describe()
+    run = labctl.run(RANK_ONE, bench="bench.toml", simulate=True, steps=300)
+    history = run.history()
+    assert run.objective == 36**2
+    assert history["energy"] == pytest.approx(history["exact_energy"], abs=0.04 * 36**2)
+    assert kept.read_bytes() == before
+
+
+def test_a_twin_never_overwrites_hardwares_calibration_or_another_file(folder, capsys):
+    tree = unpack((folder / "cal.npz").read_bytes(), "")
+    tree["identities"]["camera identity"] = "GS3 17042"
+    (folder / "cal.npz").write_bytes(data := pack(tree))
+    assert labctl_json(capsys, "calibrate", *ON_THE_TWIN, "--out", "cal.npz")[0] == 1
+    assert labctl_json(capsys, "calibrate", *ON_THE_TWIN, "--out", "bench.toml")[0] == 2
+    assert ((folder / "cal.npz").read_bytes(), (folder / "bench.toml").read_text()) == (data, BENCH)
+
+
+def test_a_newer_file_is_refused_by_its_version(folder):
+    (folder / "cal.npz").write_bytes(pack({"format": "labctl calibration", "version": 2}))
+    with pytest.raises(InputError, match="format version 2"):
+        read_calibration("cal.npz")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["wavefrnt"], "Did you mean 'wavefront'"),
+        (["shift"], "needs slm and camera and amplitude_slm"),
+        (["gratings", "--set", "unit=3"], "Did you mean 'units'"),
+        (["--set", "units=3"], "exactly one routine"),
+    ],
+)
+def test_a_mistaken_command_is_refused_before_the_hardware_is_opened(
+    folder, capsys, words, message
+):
+    status, _, told = labctl_json(capsys, "calibrate", "--bench", "bench.toml", *words)
+    assert (status, message in told) == (2, True)

@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+
+import labctl
+from labctl import DeviceError, InputError, Window
+from labctl.bench import read_bench
+
+CLEAN = read_bench("fourier").path.read_text()
+
+
+def write(tmp_path, old="", new="", encoding="utf-8"):
+    assert old in CLEAN
+    (path := tmp_path / "bench.toml").write_bytes(CLEAN.replace(old, new).encode(encoding))
+    return path
+
+
+def settings_of(path):
+    spec = read_bench(path)
+    return spec.optics, {role: device.settings for role, device in spec.devices.items()}
+
+
+def test_values_come_in_si_units_from_the_file_and_the_data_sheet(tmp_path):
+    optics, devices = settings_of(
+        write(tmp_path, "two_pi_level = 256", "two_pi_level=218\nrows=600")
+    )
+    assert (optics.wavelength_m, optics.focal_length_m) == (532e-9, 0.3)
+    assert (devices["slm"].shape, devices["slm"].pitch_m) == ((600, 1272), 12.5e-6)
+    assert devices["laser"].max_power_w == 0.05
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "encoding"),
+    [
+        ("", "", "utf-8-sig"),
+        ("\n", "\r\n", "utf-16"),
+        ("", "", "utf-16-le"),
+        ("\n", "\r", "utf-8"),
+        ("200 um", "200 µm", "cp1252"),
+        ("200 um", "200\xa0μm", "utf-8"),
+        ("300 mm", "30cm", "utf-8"),
+        ("300 mm", "0.3 m", "utf-8"),
+    ],
+)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, old, new, encoding):
+    assert settings_of(write(tmp_path, old, new, encoding)) == settings_of("fourier")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "wavelength",
+            "wavelenght",
+            r"optics\.wavelenght is not a known key\. Did you mean 'wavelength'",
+        ),
+        ("max_power", "maxpower", r"devices\.laser\.maxpower .* Did you mean 'max_power'"),
+        ("[optics]", "[optic]", "Did you mean 'optics'"),
+        ('"532 nm"', "532", r'optics\.wavelength: 532 has no unit; .* like "532 nm"'),
+        ('"50 mW"', '"50"', r"devices\.laser\.max_power: '50' has no unit"),
+        ('"50 mW"', '"50 m"', "has the wrong unit"),
+        ('"50 mW"', '"-5 mW"', "should be greater than 0"),
+        ('"50 mW"', '"5 mW"\npower = "6 mW"', "power is above max_power"),
+        ('"532 nm"', "532 nm", "not valid TOML.* line 6.* go in quotes"),
+        ('"532 nm"', "“532 nm”", "curly quotes"),
+        ('"obis"', '"obsi"', r"devices\.laser\.driver.* Did you mean 'obis'"),
+        ('"genicam"', '"obis"', "drives a laser, not a camera"),
+        ("x15213", "x1523", "Did you mean 'hamamatsu-x15213'"),
+        ("two_pi_level = 256", "", r"devices\.slm\.two_pi_level is missing"),
+        ("seed = 1", "sede = 1", r"twin\.sede .* Did you mean 'seed'"),
+        ("seed = 1", "beam.radus = '1 mm'", r"twin\.beam\.radus .* Did you mean 'radius'"),
+        ('"typical"', '"typcal"', r"twin\.preset should be 'ideal' or 'typical'"),
+        ("version = 1", "version = 2", "format version 2.* Upgrade labctl"),
+    ],
+)
+def test_a_slip_gets_one_message_with_the_place_and_the_fix(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=rf"bench\.toml.*{message}") as refusal:
+        labctl.open_bench(write(tmp_path, old, new))
+    assert "\n" not in str(refusal.value)
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with pytest.raises(InputError, match="the limit for this kind of file is 1 MB"):
+        read_bench(write(tmp_path, "[twin]", "#" * 2**21))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[devices.laser]\ndriver = 'obis'\nport = 'COM4'\nmax_power = '5 mW'",
+        "[devices.camera]\ndriver = 'genicam'\nmodel = 'flir-gs3-51s5m'",
+        "[devices.slm]\ndriver = 'screen'\nmodel = 'santec-slm-200'",
+    ],
+)
+def test_a_bench_may_hold_a_single_device(tmp_path, text):
+    (path := tmp_path / "one.toml").write_text(text)
+    with labctl.open_bench(path, simulate=True) as bench:
+        (role,) = bench
+        assert bench[role].identity.serial.startswith("twin")
+        assert "board" not in bench
+
+
+@pytest.fixture(scope="module")
+def bench():
+    with labctl.open_bench("fourier-one-panel", twin="ideal") as opened:
+        yield opened
+
+
+@pytest.mark.parametrize(
+    ("misuse", "message"),
+    [
+        (lambda b: b["slm"].show(np.zeros((1272, 1024), int)), r"\(rows, columns\)"),
+        (lambda b: b["slm"].show(np.zeros((1024, 1272))), "integer grey levels"),
+        (lambda b: b["slm"].show(np.full((1024, 1272), 256)), "0 to 255"),
+        (lambda b: b["slm"].show_patches([[0, 0], [-1, 0]], np.ones((2, 4, 4), int)), "beyond"),
+        (lambda b: b["slm"].show_patches([[0, 0]], np.ones((4, 4), int)), "count, rows"),
+        (lambda b: b["camera"].grab(Window(2040, 0, 16, 16)), "not within"),
+        (lambda b: b["camera"].grab(Window(0.5, 0, 16, 16)), "whole numbers"),
+        (lambda b: b["camera"].grab_many([Window(0, 0, 2, 2), Window(0, 0, 3, 3)]), "same size"),
+        (lambda b: setattr(b["camera"], "exposure_s", 1e-9), "from 6 us to 30 s"),
+        (lambda b: b["camra"], "Did you mean 'camera'"),
+    ],
+)
+def test_misuse_is_refused_and_changes_nothing(bench, misuse, message):
+    with pytest.raises(InputError, match=message):
+        misuse(bench)
+    assert not bench["slm"].levels.any()
+
+
+def test_a_frame_is_exposed_only_after_the_pattern_has_settled(bench):
+    start_s = bench.clock.now()
+    bench["slm"].show(bench["slm"].levels)
+    bench["camera"].grab(Window(0, 0, 2, 2))
+    assert bench.clock.now() - start_s == pytest.approx(0.25 + bench["camera"].exposure_s)
+
+
+def test_a_closed_bench_cannot_be_used():
+    with labctl.open_bench() as closed:
+        pass
+    with pytest.raises(DeviceError, match="camera is closed"):
+        closed["camera"].grab()
