@@ -19,6 +19,8 @@ _FIRST_REWARD = 0.1
 _FULL_REWARD_FROM = 0.85
 _VOLUME_OF_ALL_REPLICAS = 4096
 _VOLUME_OF_A_ROW = 2_000_000
+_FEWEST_IN_A_ROW = 10
+"""Scoring a state for the record costs a few steps, so it is not done after each."""
 
 
 class MomentumSettings(EncodingSettings):
@@ -77,11 +79,13 @@ class MomentumAnnealing(Machine[MomentumSettings]):
 
     def propose(self, progress: float) -> Floats:
         """The progress at each of the steps that will be taken together, and recorded as one."""
-        count = min(max(_VOLUME_OF_A_ROW // (len(self._newer) * self._model.volume), 10), 100)
+        count = min(
+            max(_VOLUME_OF_A_ROW // (len(self._newer) * self._model.volume), _FEWEST_IN_A_ROW), 100
+        )
         limit = self.task.steps or (None if self.task.seconds else self.default_steps)
         if limit is None:
             return np.full(count, progress)
-        count = min(count, math.ceil(limit / 100), limit - self._taken)
+        count = min(count, max(limit // 100, _FEWEST_IN_A_ROW), limit - self._taken)
         return np.maximum(progress, (self._taken + 1 + np.arange(count)) / limit)
 
     def measure(self, proposal: Floats) -> Array:

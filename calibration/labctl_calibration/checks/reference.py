@@ -11,6 +11,7 @@ from labctl_calibration.reference import Correlator, trial
 class ReferenceCheck(Check):
     roles = ("slm", "camera")
     needs = (*CORRECTIONS, "reference")
+    bare_needs = ("geometry",)
 
     def measure(self) -> list[Figure]:
         shape, spin_size = trial.standard_grid(self.bench.spec)

@@ -47,7 +47,8 @@ class Correlator:
             raise CalibrationError(OFF_SENSOR)
         whole = macropixel_grid(bench.spec, calibration)
         probe = max(min(_PROBE_MACROPIXELS, *whole.shape) // spin_size, 1)
-        grid = whole.middle(*(max(length, probe) for length in self.shape), whole.size * spin_size)
+        rows, cols = (max(length, probe) for length in self.shape)
+        grid = whole.middle(rows, cols, whole.size * spin_size)
         self._canvas = Canvas(bench, calibration, grid, self.carrier)
         self._cells, self._probe = (
             _middle(grid.shape, self.shape),

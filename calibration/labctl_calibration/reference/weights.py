@@ -26,7 +26,7 @@ class Fringes:
 
     def __init__(self, zone: Zone, shape: Shape) -> None:
         self.zone = zone
-        lags = _half(np.indices(2 * np.array(shape) - 1)).T - np.array(shape) + 1
+        lags = _half(np.indices(2 * np.array(shape) - 1, float)).T - np.array(shape) + 1
         per_px = lags @ zone.cycles_per_px
         # A fringe is a plane wave on the sensor however it is turned, and so has two factors.
         self._down, self._across = (

@@ -46,7 +46,8 @@ def choose_carrier(
     margin_px = 2 * math.ceil(slack_px + _EDGE_MARGIN_PX)
     rows, cols = _extent_px(mapping, size * spin_size)
     for carrier in _ORDERS / size:
-        window = Window.around(*mapping.pixels(carrier), rows + margin_px, cols + margin_px)
+        row, col = mapping.pixels(carrier)
+        window = Window.around(row, col, rows + margin_px, cols + margin_px)
         if abs(carrier[0]) <= _STEEPEST_CARRIER and area.contains(window):
             return np.asarray(carrier)
     return None
@@ -79,7 +80,7 @@ class Zone:
         if not photometer.camera.area.contains(window):
             raise CalibrationError(OFF_SENSOR)
         cycles_per_px = cell_px * np.linalg.inv(mapping.px_per_cycle)
-        offsets = np.indices(window.shape) + (window[:2] - centre_px)[:, None, None]
+        offsets = np.indices(window.shape, float) + (window[:2] - centre_px)[:, None, None]
         frequencies = np.tensordot(cycles_per_px, offsets, 1)
         # The paper takes the envelope, a spin's own far field, as flat. It falls to 0.16.
         response = np.sinc(frequencies).prod(axis=0) ** 2 * (abs(frequencies) <= 0.5).all(axis=0)

@@ -11,6 +11,7 @@ from labctl.problems.spatial import SpatialProblem, TargetImage
 from labctl.problems.spatial.reduction import at_every_lag, best_groups, on_panel
 from labctl.problems.spatial.target import at_frequencies, image_distance
 from labctl_calibration.reference import Correlator
+from labctl_experiments.spim.moves import Moves
 
 _LEVEL_STEP = 0.25
 _LEVEL_SLACK = 0.16
@@ -19,8 +20,7 @@ _LEVEL_SLACK = 0.16
 class Energy(ABC):
     """How bits are shown, and what a frame of them means. Lower is better."""
 
-    size: int
-    choices = 1
+    moves: Moves
     envelope: Floats
     flip_size: float
     """The rms change of energy that the other spins of a random state give a flip."""
@@ -68,9 +68,9 @@ class CoupledEnergy(Energy):
     notes = ("The camera measures all couplings; the computer adds the linear terms.",)
 
     def __init__(self, problem: SpatialProblem, space: Shape) -> None:
-        self._problem, self.choices = problem, problem.choices
+        self._problem = problem
         self._qubo = qubo = on_panel(problem.unpenalised, best_groups(problem.unpenalised, space))
-        self.size = qubo.size
+        self.moves = Moves.suited_to(qubo, problem.choices)
         self._coupling = at_every_lag(qubo)
         self._coupling[qubo.shape[0] - 1, qubo.shape[1] - 1] = 0
         self._linear = qubo.biases + qubo.diagonal / 2
@@ -79,11 +79,11 @@ class CoupledEnergy(Energy):
         self.envelope = qubo.on_grid(abs(qubo.coefficients) / self._largest)
         coupled = 2 * math.sqrt(qubo.ising_form().absolute_sums(power=2).mean())
         self.flip_size = coupled or float(abs(self._linear).mean()) or 1.0
-        self.temperatures = (0.4, 0.04) if self.choices == 1 else (1.5, 0.05)
+        self.temperatures = (0.6, 0.02) if problem.choices == 1 else (1.5, 0.05)
 
     def level_for(self, bits: Array, present: float) -> float:
-        if self.choices > 1:
-            return 1 / self.choices
+        if self.moves.choices > 1:
+            return 1 / self.moves.choices
         mean = float(bits.mean())
         if abs(mean - present) <= _LEVEL_SLACK:
             return present
@@ -115,9 +115,13 @@ class ImageDistance(Energy):
     temperatures = (0.3, 0.03)
 
     def __init__(self, problem: TargetImage) -> None:
-        self._problem, self.size, self.envelope = problem, problem.size, np.ones(problem.shape)
+        self._problem, self.moves, self.envelope = (
+            problem,
+            Moves(problem.size),
+            np.ones(problem.shape),
+        )
         rng = np.random.default_rng(0)
-        flips = np.arange(self.size) == rng.integers(self.size, size=(16, 1))
+        flips = np.arange(problem.size) == rng.integers(problem.size, size=(16, 1))
         states = rng.random(flips.shape) < 0.5
         changes = [
             self.exact(x ^ flip) - self.exact(x) for x, flip in zip(states, flips, strict=True)

@@ -21,7 +21,7 @@ from labctl_experiments.pspim import metropolis
 from labctl_experiments.spim import fitting
 from labctl_experiments.spim.energies import CoupledEnergy, Energy, ImageDistance
 
-_SWEEPS = 30
+_SWEEPS = 20
 _FEWEST_STEPS, _MOST_STEPS = 1500, 50_000
 _PATIENCE = 12
 """A state is accepted partly for its lucky noise, so after this many refusals it is read again."""
@@ -48,7 +48,7 @@ class Proposal(NamedTuple):
 
 
 class Spim(Machine[SpimSettings]):
-    """Each step changes one variable, takes one frame, and offers its energy to Metropolis."""
+    """Each step tries one move, takes one frame, and offers its energy to Metropolis."""
 
     settings_type = SpimSettings
     default_bench = "fourier"
@@ -62,17 +62,11 @@ class Spim(Machine[SpimSettings]):
         start, end = energy.temperatures
         self._start = settings.temperature or start * energy.flip_size
         self._end = settings.final_temperature or self._start * end / start
-        self.default_steps = min(max(_SWEEPS * energy.size, _FEWEST_STEPS), _MOST_STEPS)
-        items = energy.size // energy.choices
-        if energy.choices == 1:
-            self._bits = self.rng.integers(2, size=items, dtype=np.int8)
-        else:
-            one_hot = np.eye(energy.choices, dtype=np.int8)
-            self._bits = one_hot[self.rng.integers(energy.choices, size=items)].ravel()
+        self.default_steps = min(max(_SWEEPS * energy.moves.size, _FEWEST_STEPS), _MOST_STEPS)
+        self._bits = energy.moves.start(self.rng)
         self._level = 0.5
         self._value: float | None = None
         self._refusals = 0
-        self._queue = np.zeros(0, np.int64)
 
     def _fitted_energy(self) -> Energy:
         problem, spec, wanted = self.task.problem, self.task.spec, self.settings.spin_size
@@ -104,20 +98,8 @@ class Spim(Machine[SpimSettings]):
         level = self._energy.level_for(self._bits, self._level)
         if self._value is None or level != self._level or self._refusals >= _PATIENCE:
             return Proposal(self._bits, level, None)
-        return Proposal(self._moved(), level, self._start * (self._end / self._start) ** progress)
-
-    def _moved(self) -> Array:
-        """Each item has its turn in every sweep. A move keeps one choice set for each item."""
-        choices, bits = self._energy.choices, self._bits.copy()
-        if not len(self._queue):
-            self._queue = self.rng.permutation(len(bits) // choices)
-        item, self._queue = self._queue[0], self._queue[1:]
-        if choices == 1:
-            bits[item] ^= 1
-        else:
-            own = bits.reshape(-1, choices)[item]
-            own[:] = np.roll(own, self.rng.integers(1, choices))
-        return bits
+        moved = self._energy.moves.tried_on(self._bits, self.rng)
+        return Proposal(moved, level, self._start * (self._end / self._start) ** progress)
 
     def measure(self, proposal: Proposal) -> Array:
         return np.array([self._energy.measure(self.correlator, proposal.bits, proposal.level)])
@@ -147,13 +129,13 @@ class Spim(Machine[SpimSettings]):
             "level": self._level,
             "value": self._value,
             "refusals": self._refusals,
-            "queue": self._queue,
+            "queue": self._energy.moves.queue,
         }
 
     def restore(self, state: Tree) -> None:
         super().restore(state)
         self._bits, self._level, self._value = state["bits"], state["level"], state["value"]
-        self._refusals, self._queue = state["refusals"], state["queue"]
+        self._refusals, self._energy.moves.queue = state["refusals"], state["queue"]
 
     def bench_state(self) -> Tree:
         return {**self.correlator.state(), **self._energy.bench_state()}

@@ -1,0 +1,132 @@
+"""The figures of docs/spatial.md: `python -m benchmarks.spatial [speed|error|quality]`."""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+import labctl
+from labctl.bench import plan_bench
+from labctl.bench.spec import read_bench
+from labctl.calibrations.procedure import open_calibrated
+from labctl.problems import load_problem
+from labctl.runs import Run, Task
+from labctl_calibration.checks.reference import ReferenceCheck
+from labctl_experiments.momentum import MomentumAnnealing, MomentumSettings
+
+BENCHES = ("fourier", "fourier-one-panel")
+_PEAK_MEMORY = """
+import json, sys, psutil, labctl
+labctl.run({"problem": {"generator": "placement"}}, machine="momentum", out=sys.argv[1])
+if sys.platform == "win32":
+    peak = psutil.Process().memory_info().peak_wset
+else:
+    import resource
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak *= 1 if sys.platform == "darwin" else 1024
+print(json.dumps(peak))
+"""
+
+
+def _run(table: dict[str, Any], machine: str, **keys: Any) -> Run:
+    with tempfile.TemporaryDirectory() as folder:
+        run: Run = labctl.run({"problem": table}, machine=machine, out=Path(folder, "run"), **keys)
+    return run
+
+
+def _cpu_s(action: Callable[[], object]) -> float:
+    start = time.process_time()
+    action()
+    return time.process_time() - start
+
+
+def _step_and_floor_ms(grid: int, repeats: int) -> tuple[float, float]:
+    """A step with its share of scoring, and its two FFTs and random numbers, timed in turns."""
+    problem = load_problem({"generator": "placement", "grid": grid}, "benchmark")
+    machine = MomentumAnnealing(Task(problem, read_bench("fourier"), 0), MomentumSettings())
+    proposal, rng = machine.propose(0.5), np.random.default_rng(0)
+    side = fft.next_fast_len(grid + (grid - 1) // 10 - 1, real=True)
+    padded = rng.random((side, side), np.float32)
+
+    def steps() -> None:
+        solution = machine.decide(proposal, np.zeros(0)).solution
+        assert solution is not None
+        problem.objective(solution)
+
+    def floor() -> None:
+        for _ in proposal:
+            fft.irfft2(fft.rfft2(padded), padded.shape)
+            rng.random(problem.size, np.float32)
+            rng.standard_exponential(problem.size, np.float32)
+
+    steps()
+    times = [(_cpu_s(steps), _cpu_s(floor)) for _ in range(repeats)]
+    step_ms, floor_ms = 1e3 * np.median(times, axis=0) / len(proposal)
+    return step_ms, floor_ms
+
+
+def speed() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", _PEAK_MEMORY, str(Path(folder, "run"))]
+        peak = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    yield f"Peak memory of 10,000 steps on 201 x 201 sites: {peak / 1e6:.0f} MB\n"
+    yield "| Spins | Step (ms) | Two FFTs and random numbers (ms) | Ratio | Step / N log2 N (ns) |"
+    yield "|---|---|---|---|---|"
+    for grid, repeats in ((101, 25), (201, 25), (501, 9), (1001, 5)):
+        step, floor = _step_and_floor_ms(grid, repeats)
+        per_term = 1e6 * step / (grid**2 * np.log2(grid**2))
+        yield f"| {grid**2:,} | {step:.2f} | {floor:.2f} | {step / floor:.2f} | {per_term:.2f} |"
+
+
+def error() -> Iterator[str]:
+    def measured(bench: str, preset: str, seed: int) -> float:
+        plan = plan_bench(bench, twin={"preset": preset, "seed": seed})
+        with open_calibrated(plan, ReferenceCheck.needs) as opened:
+            return ReferenceCheck(*opened).measure()[0].value
+
+    yield "| Bench | Ideal twin | Median of 10 typical twins | Worst |\n|---|---|---|---|"
+    for bench in BENCHES:
+        ideal = measured(bench, "ideal", 1)
+        errors = [measured(bench, "typical", seed) for seed in range(1, 11)]
+        yield f"| {bench} | {ideal:.2%} | {np.median(errors):.2%} | {max(errors):.2%} |"
+
+
+def quality() -> Iterator[str]:
+    problems: dict[str, dict[str, Any]] = {
+        "21 x 21 placement": {"generator": "placement", "grid": 21},
+        "30 points, 3 clusters": {"generator": "clustering", "clusters": 3, "points": 10},
+    }
+    yield "| Problem | Bench | Seed | spim | Best digital | Short by | Bench time (min) |"
+    yield "|---|---|---|---|---|---|---|"
+    for name, table in problems.items():
+        for seed, bench in enumerate(BENCHES * 2, start=1):
+            instance = {**table, "seed": seed}
+            run = _run(instance, "spim", bench=bench, seed=seed, twin_seed=seed)
+            digital = [_run(instance, machine).objective or 0.0 for machine in ("momentum", "sa")]
+            best, found = max(digital) if run.sense == "max" else min(digital), run.objective or 0.0
+            short = (found / best - 1) * (-1 if run.sense == "max" else 1)
+            figures = f"{found:.3f} | {best:.3f} | {short:.2%} | {run.bench_s / 60:.0f}"
+            yield f"| {name} | {bench} | {seed} | {figures} |"
+
+
+def main() -> None:
+    topics = {topic.__name__: topic for topic in (speed, error, quality)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("topic", nargs="?", choices=topics)
+    chosen = parser.parse_args().topic
+    for name in [chosen] if chosen else topics:
+        for line in topics[name]():
+            print(line, flush=True)
+        print()
+
+
+if __name__ == "__main__":
+    main()

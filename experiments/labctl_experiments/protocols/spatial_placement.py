@@ -1,0 +1,74 @@
+"""Figure 3 of the spatial-QUBO paper: facilities on 201 x 201 sites, and 21 x 21 by optics."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from labctl.plots import Plot
+from labctl.problems.spatial import SpatialProblem, SpatialQubo, reduce_to_plane
+from labctl.runs import Campaign, Protocol, Run, Study
+
+PAPER_GRID, PAPER_STEPS, OPTICAL_GRID = 201, 10_000, 21
+
+
+def answer_plot(run: Run, title: str) -> Plot:
+    assert run.solution is not None
+    return replace(run.problem.plots(run.solution)[0], title=title)
+
+
+def coupling_plots(plane: SpatialQubo) -> list[Plot]:
+    """A periodic model's f and its transform, which is the paper's reference image."""
+    rows, cols = plane.shape
+    extent = -(cols // 2) - 0.5, (cols - 1) // 2 + 0.5, (rows - 1) // 2 + 0.5, -(rows // 2) - 0.5
+    coupling, transform = np.fft.fftshift(
+        [plane.coupling, np.fft.fft2(plane.coupling).real], (1, 2)
+    )
+    return [
+        Plot("Coupling function", "Offset (columns)", "Offset (rows)", [], coupling, "f", extent),
+        Plot("Its Fourier transform", "Index across", "Index down", [], transform, "F[f]", extent),
+    ]
+
+
+def _study(campaign: Campaign) -> Study:
+    def table(grid: int) -> dict[str, object]:
+        return {"generator": "placement", "grid": grid}
+
+    large = campaign.run(table(PAPER_GRID), "momentum", steps=PAPER_STEPS)
+    digital = campaign.run(table(OPTICAL_GRID), "momentum", steps=PAPER_STEPS)
+    optical = campaign.run(table(OPTICAL_GRID), "spim")
+    rows = [
+        {
+            "sites": run.problem.size,
+            "machine": run.machine,
+            "steps": run.steps,
+            "objective": run.objective,
+            "facilities": int(np.asarray(run.solution).sum()),
+            "paper": paper,
+        }
+        for run, paper in ((large, "a picture only"), (digital, "not run"), (optical, "not run"))
+    ]
+    assert isinstance(large.problem, SpatialProblem)
+    return Study(
+        "Spatial QUBO: facility placement",
+        rows,
+        [
+            "The paper shows its answer as a picture and gives no objective: facilities lie where "
+            "the cost is low, spaced apart.",
+            "The cost map follows the paper's recipe with other random blobs. Where the authors' "
+            "code and the printed equations differ, this follows the code: the roads are cheap, a "
+            "logistic function bounds the cost, and the demand is pi/2 and not pi/8.",
+            "The annealing schedule is labctl's default, not the one that the paper tuned.",
+            "The paper ran on a computer only. The spim row comes from a twin unless a bench was "
+            "given, on a grid that fits the panel.",
+        ],
+        [
+            answer_plot(large, f"{PAPER_GRID} x {PAPER_GRID} sites by momentum annealing"),
+            answer_plot(optical, f"{OPTICAL_GRID} x {OPTICAL_GRID} sites on the SPIM"),
+            *coupling_plots(reduce_to_plane(large.problem.spatial_qubo, ([0], [1]))),
+        ],
+    )
+
+
+PROTOCOL = Protocol(
+    "Facility placement on 201 x 201 sites by FFT, and 21 x 21 by optics", study=_study
+)
