@@ -120,7 +120,7 @@ class AimBoard(Device[S], ABC):
             self._numbers(binary, "binary", each) != 0,
         )
         self.loading = None  # what the board holds is unknown if this fails
-        self._call(self._load, loading)
+        self._call(self._load, loading, extra_s=self._transfer_s(self.channels))
         self.loading = loading
         self.clock.unsettle(self.settings.settle_s)
 
@@ -133,21 +133,26 @@ class AimBoard(Device[S], ABC):
             )
         rows = np.atleast_2d(inputs)
         self._get_ready(len(rows))
-        return self._in_volts(self._call(self._multiply, rows), len(rows)).reshape(inputs.shape)
+        codes = self._call(self._multiply, rows, extra_s=self._transfer_s(len(rows)))
+        return self._in_volts(codes, len(rows)).reshape(inputs.shape)
 
     def sample(self, anneal: Anneal, count: int = 1) -> Floats:
         """Anneal `count` times, and return the final variables as (count, channels)."""
         anneal = self._checked(anneal)
         self._get_ready(count)
         duration_s = count * anneal.iterations * self.settings.iteration_s
-        codes = self._call(self._sample, anneal, int(count), extra_s=duration_s)
+        codes = self._call(
+            self._sample, anneal, int(count), extra_s=duration_s + self._transfer_s(count)
+        )
         return self._in_volts(codes, count)
 
     def trace(self, anneal: Anneal) -> Floats:
         """Anneal once, and return the variables after every iteration as (iterations, channels)."""
         anneal = self._checked(anneal)
         self._get_ready(anneal.iterations)
-        duration_s = anneal.iterations * self.settings.iteration_s
+        duration_s = anneal.iterations * self.settings.iteration_s + self._transfer_s(
+            anneal.iterations
+        )
         codes = self._call(self._trace, anneal, extra_s=duration_s)
         self.latest = self._in_volts(codes, anneal.iterations)
         return self.latest
@@ -211,6 +216,10 @@ class AimBoard(Device[S], ABC):
                 f"not {(rows, self.channels)}."
             )
         return codes * self.settings.readout_step_v
+
+    def _transfer_s(self, rows: int) -> float:
+        """The longest that so many rows of values may take on the wire. It extends time limits."""
+        return 0.0
 
     @abstractmethod
     def _load(self, loading: Loading) -> None: ...

@@ -18,6 +18,7 @@ class BoardCheck(Check):
 
     roles = ("board",)
     needs = ("board",)
+    bare_needs = ()
 
     def measure(self) -> list[Figure]:
         rng = np.random.default_rng(0)
@@ -34,7 +35,9 @@ class BoardCheck(Check):
     def _errors(self, binary: Array, rng: np.random.Generator) -> tuple[float, float]:
         """Each is rms(measured - exact) / std(exact)."""
         board: AimBoard[AimBoardSettings] = self.bench["board"]
-        model, size = BoardModel.calibrated(self.calibration["board"]), len(binary)
+        model, size = BoardModel.nominal(board.settings), len(binary)
+        if "board" in self.calibration:
+            model = BoardModel.calibrated(self.calibration["board"])
         energies, products = [], []
         for _ in range(_PROBLEMS):
             weights, bias = np.triu(rng.normal(size=(size, size)), 1), rng.normal(size=size)

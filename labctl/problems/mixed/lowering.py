@@ -31,8 +31,8 @@ class _Rows(NamedTuple):
 class Lowering:
     """The program's variables are x = transform y + origin, for a QUMO's y. Slack comes last in y.
 
-    Equalities of binary variables are reduced or penalised as `method` says. Every other
-    constraint becomes the square of Eq. 6.
+    Equalities of binary variables are reduced or penalised as `method` says. Unless that is
+    "penalty", a row like x + y <= 1 needs no slack. Every other becomes the square of Eq. 6.
     """
 
     def __init__(self, problem: Problem, method: Method = "svr") -> None:
@@ -41,9 +41,10 @@ class Lowering:
         self._lower, self._upper = finite_bounds(program)
         self._mixed = abs(program.constraints.matrix) @ ~program.binary > 0
         self._rows, binding = self._scaled_rows()
-        equal = program.constraints.equalities
-        transform, origin, binary, violation = self._reduced(method, equal & ~self._mixed)
-        penalised = binding & (self._mixed | ~equal)
+        slackless = program.constraints.equalities | (self._either_or() & (method != "penalty"))
+        slackless &= ~self._mixed
+        transform, origin, binary, violation = self._reduced(method, slackless)
+        penalised = binding & ~slackless
         self.slacks = int((penalised & (self._rows.high > self._rows.low)).sum())
         self.eliminated = max(program.size - len(binary), 0)
         self.binary: Array = np.concatenate([binary, np.zeros(self.slacks, bool)])
@@ -60,7 +61,7 @@ class Lowering:
         return len(self.binary)
 
     def qumo(self, penalty: float = 1.0) -> Qumo:
-        return Qumo.of(self._cost + self._violation * penalty, self.binary)
+        return Qumo.of(self._cost + self._violation * penalty, self.binary, self.slacks)
 
     def balanced_penalty(self) -> float:
         """At which missing a constraint by a typical coefficient costs about one flip's gain."""
@@ -111,6 +112,12 @@ class Lowering:
         matrix = sparse.csr_array(sparse.diags_array(scale) @ rows.matrix)
         binding = (rows.lower > least) | (rows.upper < greatest)
         return _Rows(matrix, low, np.maximum(high, low)), binding
+
+    def _either_or(self) -> Array:
+        """Which rows count variables, and allow at most two counts."""
+        matrix, low, high = self._rows
+        uneven = abs(abs(matrix) - abs(matrix.sign())).sum(axis=1) > _ROUNDING
+        return np.asarray(~uneven & (np.floor(high + _ROUNDING) - np.ceil(low - _ROUNDING) <= 1))
 
     def _reduced(self, method: Method, rows: Array) -> tuple[Matrix, Floats, Array, QuadraticForm]:
         """The transform from the box of +-1, its origin, the kinds, and the rows' violation."""

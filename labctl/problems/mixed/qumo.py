@@ -20,14 +20,16 @@ class Qumo:
     bias: Floats
     constant: float
     binary: Array
+    slacks: int = 0
+    """So many of the last variables are slack: continuous, and not coupled to each other."""
 
     @classmethod
-    def of(cls, form: QuadraticForm, binary: Array) -> Self:
+    def of(cls, form: QuadraticForm, binary: Array, slacks: int = 0) -> Self:
         """The same function as `form`, wherever the binary variables are +-1."""
         form = form.expanded()
         squares = form.matrix.diagonal() * binary
         weights = compact(-2 * (form.matrix - sparse.diags_array(squares)))
-        return cls(weights, -form.linear, float(form.constant + squares.sum()), binary)
+        return cls(weights, -form.linear, float(form.constant + squares.sum()), binary, slacks)
 
     @property
     def size(self) -> int:
@@ -37,6 +39,7 @@ class Qumo:
         """F(y), or F of each row of y."""
         return -(((self.weights @ y.T).T / 2 + self.bias) * y).sum(axis=-1) + self.constant
 
-    def projected(self, x: Array) -> Floats:
-        """f(x) of Eq. 19: the sign of binary variables, with sign(0) = 1, and others unchanged."""
-        return np.where(self.binary, np.where(x < 0, -1.0, 1.0), x)
+
+def projected(x: Array, binary: Array) -> Floats:
+    """f(x) of Eq. 19: the sign of binary variables, with sign(0) = 1, and others unchanged."""
+    return np.where(binary, 1.0 - 2 * (x < 0), x)

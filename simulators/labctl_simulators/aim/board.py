@@ -21,14 +21,20 @@ class TwinBoard(AimBoard[AimBoardSettings]):
         context: Context,
         circuit: Circuit,
         noise: np.random.Generator,
+        serial: str,
     ) -> None:
         super().__init__(settings, context)
         self.circuit = circuit
         self._noise = noise
+        self._serial = serial
         self._response: Response
 
     def _open(self) -> Identity:
-        return Identity("AIM twin", "0")
+        # Compile now: a driver at the other end of a wire would not wait for it.
+        idle = self.circuit.loaded(_unlit(self.channels))
+        _open_loop(*idle[:4], np.zeros((1, self.channels)))
+        _closed_loop(*idle, 0.0, np.zeros(1), 1, 1, np.random.default_rng(0))
+        return Identity("labctl AIM-twin", self._serial)
 
     def _load(self, loading: Loading) -> None:
         self._response = self.circuit.loaded(loading)
@@ -56,6 +62,11 @@ class TwinBoard(AimBoard[AimBoardSettings]):
         limit = 1 << settings.readout_bits - 1
         codes: Ints = np.rint(volts / settings.readout_step_v).astype(np.int64)
         return codes.clip(-limit, limit - 1)
+
+
+def _unlit(channels: int) -> Loading:
+    zeros = np.zeros(channels, int)
+    return Loading(np.diag(zeros), zeros, np.zeros(channels), zeros == 0)
 
 
 @kernel

@@ -8,6 +8,7 @@ from labctl._stored import Tree
 from labctl.bench import BenchSpec, Twin
 from labctl.bench.twin import TwinSeeds
 from labctl.devices import AimBoardSettings, Clock, Context, Device
+from labctl.devices.device import TWIN_SERIAL
 from labctl_simulators.aim.effects import TYPICAL, AimEffects
 
 
@@ -20,6 +21,7 @@ class AimTwin(Twin[AimEffects]):
         self, spec: BenchSpec, effects: AimEffects, clock: Clock, seeds: TwinSeeds
     ) -> None:
         super().__init__(spec, effects, clock, seeds)
+        self._serial = f"{TWIN_SERIAL}-{seeds.hidden.generate_state(1)[0]:08x}"
         # Streams of its own, whatever other twins share the bench.
         self._hidden, self._noise = (
             np.random.default_rng([*seed.generate_state(4), *b"aim"])
@@ -33,7 +35,7 @@ class AimTwin(Twin[AimEffects]):
 
         settings = self.spec.settings(context.role, AimBoardSettings)
         circuit = Circuit.built(settings, self.effects.board, self._hidden)
-        return TwinBoard(settings, context, circuit, self._noise)
+        return TwinBoard(settings, context, circuit, self._noise, self._serial)
 
     def state(self) -> Tree:
         return {"noise": self._noise.bit_generator.state}
