@@ -22,6 +22,7 @@ slm = { driver = "screen", model = "hamamatsu-x15213", two_pi_level = 256, rows 
 camera = { driver = "genicam", model = "flir-gs3-51s5m", rows = 512, cols = 640 }
 [twin]
 seed = 1
+wavefront.rms_waves = 0.08  # as steep, on this small panel, as a typical twin's
 """
 ON_THE_TWIN = ("--bench", "bench.toml", "--twin", "typical")
 RANK_ONE = {"problem": {"generator": "rank-one", "spins": 36}, "machine": {"name": "pspim"}}
@@ -58,9 +59,8 @@ def test_check_fails_before_calibration_and_passes_after(folder, capsys):
     assert (status, before["ok"], before["calibration"]) == (1, False, "none")
     status, after, _ = labctl_json(capsys, "check", *ON_THE_TWIN, "--calibration", "cal.npz")
     assert (status, after["ok"]) == (0, True)
-    assert (
-        max(after["energy_error"], after["reference_energy_error"]) < 0.05 < before["energy_error"]
-    )
+    for figure in ("energy_error", "reference_energy_error"):
+        assert after[figure] < min(0.05, before[figure] / 2)
 
 
 def test_check_names_every_device_that_fails(tmp_path, capsys):

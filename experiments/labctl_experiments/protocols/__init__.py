@@ -1,7 +1,14 @@
 """The protocols that `labctl run NAME` knows."""
 
 from labctl.runs import Protocol
-from labctl_experiments.protocols import parallel_maxcut
+from labctl_experiments.protocols import (
+    parallel_knapsack,
+    parallel_maxcut,
+    reduction,
+    spatial_clustering,
+    spatial_placement,
+    spatial_scaling,
+)
 
 PROTOCOLS = {
     "demo": Protocol(
@@ -13,4 +20,9 @@ PROTOCOLS = {
         },
     ),
     "parallel-maxcut": parallel_maxcut.PROTOCOL,
+    "parallel-knapsack": parallel_knapsack.PROTOCOL,
+    "reduction": reduction.PROTOCOL,
+    "spatial-placement": spatial_placement.PROTOCOL,
+    "spatial-clustering": spatial_clustering.PROTOCOL,
+    "spatial-scaling": spatial_scaling.PROTOCOL,
 }

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from labctl._arrays import Array, Complexes, Floats
+from labctl._arrays import Complexes, Floats
 from labctl._compiled import kernel
 from labctl.devices import Window
 from labctl_simulators.fourier.far_field import FarField, Lens
@@ -28,7 +28,7 @@ class Images(FarField):
         per_sample = lens.to_frequency / self._stride
         self._upright = steady and not (per_sample[0, 1] or per_sample[1, 0])
         if self._upright:
-            steps: Array = np.diag(per_sample)
+            steps = np.diag(per_sample)
             counts = np.array(self._samples)
         else:
             steps = np.full(2, _MAX_CYCLES_PER_SAMPLE / max(lens.panel_shape))
@@ -46,7 +46,7 @@ class Images(FarField):
 
     def _images(self, grid: Complexes, pointing_px: Floats) -> Floats:
         if self._upright:
-            samples = grid.real**2 + grid.imag**2
+            samples: Floats = grid.real**2 + grid.imag**2
         else:
             first_sample = -(np.array(self._samples) - 1) / 2 - pointing_px * self._stride
             start = (np.array(grid.shape[1:]) - 1) / 2 + self._to_grid @ first_sample

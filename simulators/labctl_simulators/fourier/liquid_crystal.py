@@ -1,6 +1,7 @@
 """A panel's phase over time: a delay after each command, then exponential settling."""
 
 import math
+import zlib
 from collections import deque
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ class LiquidCrystal:
         self.timing = timing
         self.levels: Ints = np.zeros(panel.shape, panel.dtype)
         """As last commanded."""
+        self._packed_levels: bytes | None = None  # most checkpoints find one panel unchanged
         self._response = response_rad.astype(np.float32)
         self._swing_rad = float(np.ptp(self._response))
         self.phase = np.full(panel.shape, self._response[0])
@@ -63,6 +65,7 @@ class LiquidCrystal:
 
     def show_patches(self, patches: Patches, now_s: float) -> None:
         patches.paste_into(self.levels)
+        self._packed_levels = None
         if len(self.waiting) > MAX_WAITING:
             # So many commands within one delay: the panel would only ever show the last frame.
             self.waiting.clear()
@@ -128,8 +131,9 @@ class LiquidCrystal:
     def state(self) -> Tree:
         queued = [Region(corners, levels.shape[1:]) for _, (corners, levels) in self.waiting]
         unsettled = queued + [region for _, region in self._moving]
+        self._packed_levels = self._packed_levels or zlib.compress(self.levels.data, 1)
         return {
-            "levels": self.levels.copy(),
+            "levels": np.frombuffer(self._packed_levels, np.uint8),
             "landed_s": self._landed_s,
             "waiting": list(self.waiting),
             "moving": self._moving,
@@ -140,7 +144,8 @@ class LiquidCrystal:
         }
 
     def restore(self, state: Tree) -> None:
-        self.levels[:] = state["levels"]
+        self._packed_levels = packed = state["levels"].tobytes()
+        self.levels.flat = np.frombuffer(zlib.decompress(packed), self.levels.dtype)
         self.phase[:] = self._target[:] = self._response[self.levels]
         self._landed_s = state["landed_s"]
         self.waiting = deque((at_s, Patches(*patches)) for at_s, patches in state["waiting"])
