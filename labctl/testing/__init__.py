@@ -7,8 +7,16 @@ class TestOurCamera(CameraSuite):
             yield bench
 """
 
+from labctl.testing.aim_board import AimBoardSuite
 from labctl.testing.camera import CameraSuite
 from labctl.testing.light import LaserSuite, PowerMeterSuite, ShutterSuite
 from labctl.testing.slm import SlmSuite
 
-__all__ = ["CameraSuite", "LaserSuite", "PowerMeterSuite", "ShutterSuite", "SlmSuite"]
+__all__ = [
+    "AimBoardSuite",
+    "CameraSuite",
+    "LaserSuite",
+    "PowerMeterSuite",
+    "ShutterSuite",
+    "SlmSuite",
+]

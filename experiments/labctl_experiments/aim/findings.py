@@ -29,7 +29,7 @@ class Findings:
         """How many feasible samples had each cost."""
         self._samples = 0
         self._steady: list[int | None] = []
-        self._trace = np.zeros((0, lowering.size))
+        self._trace: Floats = np.zeros((0, lowering.size))
 
     def add_round(self, points: Floats) -> None:
         self._explored = np.vstack([self._explored, points])
@@ -54,11 +54,13 @@ class Findings:
 
     def _gaps(self, costs: Floats) -> Floats:
         """The shortfall as a share of the target; or as it is, if the target is zero."""
-        return np.maximum(costs - self._target[0], 0.0) / (abs(self._target[0]) or 1.0)
+        target, _ = self._target
+        return np.asarray(np.maximum(costs - target, 0.0) / (abs(target) or 1.0))
 
     def summary(self) -> Tree:
         if not self._costs:
-            return {"samples": self._samples, "success_rate": 0.0, "feasible_share": 0.0}
+            none = 0.0 if self._samples else None
+            return {"samples": self._samples, "success_rate": none, "feasible_share": none}
         costs, counts = np.array(list(self._costs.items())).T
         target, source = self._target
         exact = self._lowering.program.binary.all()
@@ -76,11 +78,8 @@ class Findings:
 
     def plots(self, chosen: Floats) -> list[Plot]:
         gains = [
-            Series(label, points[:, 0], points[:, 1], style)
-            for label, points, style in (
-                ("explored", self._explored, "crosses"),
-                ("chosen", chosen[None], "points"),
-            )
+            Series("explored", self._explored[:, 0], self._explored[:, 1], "crosses"),
+            Series("chosen", chosen[:1], chosen[1:2], "points"),
         ]
         explored = Plot("Gains", "alpha_0", "beta_0", gains, log="xy")
         return [*self._trace_plots(), explored] if self._costs else [explored]

@@ -142,7 +142,8 @@ class DigitalAim(Machine[DigitalAimSettings]):
 
         with self._libraries.limit(limits=1), ThreadPoolExecutor(self._threads) as pool:
             states, energies = zip(*pool.map(advance, self._replicas), strict=True)
-        answer, share = np.zeros(0), math.nan
+        answer: Floats = np.zeros(0)
+        share = math.nan
         if proposal.piece.end >= _FROZEN_FROM or self._search.rounds == 0:
             answer, share = self._harvest(np.concatenate(states), np.concatenate(energies))
         return _Readings(np.mean(energies, axis=0), np.min(energies), share, answer).as_array()

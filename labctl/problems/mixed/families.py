@@ -94,8 +94,8 @@ def planted_qumo(options: PlantedOptions) -> QuadraticProgram:
     rng, size = options.rng(), options.variables
     binary = np.arange(size) < size - options.continuous
     for _ in range(_DRAWS):
-        weights = np.triu(rng.normal(size=(size, size)), 1)
-        weights = _seven_bits(weights + weights.T - np.diag(rng.uniform(1.5, 3, size) * ~binary))
+        pairs = np.triu(rng.normal(size=(size, size)), 1)
+        weights = _seven_bits(pairs + pairs.T - np.diag(rng.uniform(1.5, 3, size) * ~binary))
         planted = np.where(binary, rng.choice([-1, 1], size), rng.uniform(-0.7, 0.7, size))
         # This bias makes the planted values stationary; the referee says if they are the optimum.
         bias = np.rint(np.where(binary, rng.normal(0, weights.std(), size), -weights @ planted))

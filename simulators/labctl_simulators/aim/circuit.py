@@ -56,8 +56,8 @@ class Circuit:
     def _as_measured(
         cls, settings: AimBoardSettings, effects: BoardEffects, measured: MeasuredBoard
     ) -> Self:
-        lists = [measured.gains, measured.offsets, measured.crosstalk, *measured.crosstalk]
-        if any(len(values) != settings.channels for values in lists):
+        rows = [measured.gains, measured.offsets, *measured.crosstalk]
+        if {len(measured.crosstalk), *map(len, rows)} != {settings.channels}:
             raise InputError(
                 f"twin.board.measured must have a value for each of {settings.channels} channels."
             )

@@ -27,7 +27,7 @@ class Firmware:
         self._errors: deque[str] = deque(maxlen=_QUEUED_ERRORS)
         self._staged: dict[int, tuple[list[int], int, float, bool]] = {}
         self._anneal: Anneal | None = None
-        self._trace = np.zeros((0, board.channels))
+        self._trace: Floats = np.zeros((0, board.channels))
         commands: dict[str, Callable[..., str | None]] = {
             "*IDN?": self._identify,
             "*CLS": self._errors.clear,

@@ -1,0 +1,66 @@
+"""What every AIM board must do. The margins leave room for an uncalibrated one."""
+
+import numpy as np
+
+from labctl.bench import Bench
+from labctl.devices.aim_board import RAIL_V, AimBoard, AimBoardSettings, Anneal
+from labctl.errors import InputError
+from labctl.testing.device import DeviceSuite, refuses
+
+_MARGIN_V = 0.15
+
+
+class AimBoardSuite(DeviceSuite):
+    role = "board"
+
+    def _board(self, bench: Bench) -> AimBoard[AimBoardSettings]:
+        board: AimBoard[AimBoardSettings] = bench[self.role]
+        return board
+
+    def test_with_no_weights_the_product_is_the_bias(self, bench: Bench) -> None:
+        board = self._board(bench)
+        bias_v = np.linspace(-0.6, 0.6, board.channels)
+        board.load(0, bias_v=bias_v)
+        product_v = board.multiply(np.full(board.channels, RAIL_V))
+        assert np.abs(product_v - bias_v).max() < _MARGIN_V, f"it gave {product_v} for {bias_v}"
+
+    def test_a_row_of_weights_feeds_its_own_detector(self, bench: Bench) -> None:
+        board = self._board(bench)
+        first = np.arange(board.channels) == 0
+        board.load(np.outer(first, np.full(board.channels, board.settings.top_code)))
+        signs = np.array([[1.0], [-1.0]])
+        product_v = board.multiply(RAIL_V * signs * np.ones(board.channels))
+        assert np.abs(product_v - RAIL_V * signs * first).max() < _MARGIN_V, f"it gave {product_v}"
+
+    def test_the_reference_is_subtracted(self, bench: Bench) -> None:
+        board = self._board(bench)
+        board.load(0, reference=board.settings.top_code)
+        product_v = board.multiply(np.full(board.channels, RAIL_V))
+        assert np.abs(product_v + RAIL_V).max() < _MARGIN_V, f"it gave {product_v}"
+
+    def test_binary_channels_saturate_sooner(self, bench: Bench) -> None:
+        board = self._board(bench)
+        means_v = []
+        for binary in (True, False):
+            board.load(board.settings.top_code, binary=binary)
+            means_v.append(board.multiply(np.full((100, board.channels), RAIL_V / 2)).mean())
+        assert means_v[0] > means_v[1] + _MARGIN_V, f"binary and continuous gave {means_v}"
+
+    def test_the_closed_loop_follows_the_bias_to_the_rails(self, bench: Bench) -> None:
+        board, anneal = self._board(bench), Anneal(alpha=1.0, beta=1.0)
+        signs = (-1.0) ** np.arange(board.channels)
+        board.load(0, bias_v=signs * RAIL_V / 2)
+        if not board.settings.closed_loop:
+            with refuses(InputError):
+                board.sample(anneal)
+            return
+        samples_v, trace_v = board.sample(anneal, 70), board.trace(anneal)
+        assert np.abs(samples_v - signs * RAIL_V).max() < _MARGIN_V, f"it ended at {samples_v}"
+        assert np.abs(trace_v[0]).max() < RAIL_V / 2, f"it must start at rest, not at {trace_v[0]}"
+        assert np.abs(trace_v[-1] - samples_v[0]).max() < _MARGIN_V, "a trace must end as a sample"
+
+    def test_refuses_what_is_not_a_code(self, bench: Bench) -> None:
+        board = self._board(bench)
+        for weights in (-1, board.settings.top_code + 1, 0.5):
+            with refuses(InputError):
+                board.load(weights)
