@@ -27,12 +27,15 @@ _USUAL_CANDIDATES = 4
 _MAX_FRAMES = 64
 _SWEEPS = 200
 # Relative to the size of a flip at a random state. A spin glass freezes at about 0.5.
-_START, _END, _CONSTANT = 0.25, 0.1, 0.15
+_TEMPERATURES = 0.25, 0.1, 0.15  # start, end, constant
+# Penalties swamp that size, so with them the scale is the melting point of a local minimum.
+_CONSTRAINED_TEMPERATURES = 3.0, 1 / 3, 1.5
+_CONSTRAINED_STEPS = 3000
 
 
 class ParallelSpimSettings(EncodingSettings):
     units: int | None = Field(default=None, ge=1)
-    """K, the candidates measured in each step. By default 4, or as many as fit in one frame."""
+    """K, the candidates measured in each step. By default 4, if so many fit in one frame."""
     rank: int | None = Field(default=None, ge=1)
     components_per_frame: int | None = Field(default=None, ge=1)
     """1 is time multiplexing. By default, as many as fit."""
@@ -83,6 +86,8 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
         self._plan_frames()
         self._plan_temperatures()
         self.default_steps = max(_SWEEPS * self._free // self._candidates, 1000) // self.frames
+        if self._encoding.penalty and self.frames == 1:
+            self.default_steps = max(self.default_steps, _CONSTRAINED_STEPS)
         self.notes += self._encoding.notes
         self._note_components()
         self._spins = np.ones(self._components.amplitudes.shape[1], np.int8)
@@ -94,7 +99,9 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
         count, spins = self._components.amplitudes.shape
         room = capacity(spec, spins, settings.spin_size or 1)
         at_once = min(settings.components_per_frame or count, count)
-        self._candidates = settings.units or max(min(_USUAL_CANDIDATES, room // at_once), 1)
+        # The best of K flips is never one of the K - 1 worst, which would trap a small problem.
+        usual = min(_USUAL_CANDIDATES, room // at_once, self._free // 4)
+        self._candidates = settings.units or max(usual, 1)
         self.frames = math.ceil(count / max(min(at_once, room // self._candidates), 1))
         if self.frames > _MAX_FRAMES and not settings.components_per_frame:
             raise InputError(
@@ -104,7 +111,8 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
             )
         per_frame = math.ceil(count / self.frames)
         units = self._candidates * per_frame
-        larger = (s for s in (3, 2) if s * s * spins <= 100 and capacity(spec, spins, s) >= units)
+        sizes = [s for s in (3, 2) if s * s * spins <= 100 and s * s * units <= 72]
+        larger = (s for s in sizes if capacity(spec, spins, s) >= units)
         self._layout = lay_out(spec, units, spins, settings.spin_size or next(larger, 1))
         padded = np.zeros((self.frames * per_frame, spins))
         padded[:count] = self._components.amplitudes
@@ -115,15 +123,19 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
     def _plan_temperatures(self) -> None:
         settings = self.settings
         self.flip_energy = flip_size(self._components)
+        scale, (start, end, constant) = self.flip_energy, _TEMPERATURES
+        if self._encoding.penalty:
+            scale = self._encoding.melting_temperature()
+            start, end, constant = _CONSTRAINED_TEMPERATURES
         if settings.schedule == "constant":
             if settings.final_temperature:
                 raise InputError(
                     'final_temperature needs schedule = "falling". Remove one of them.'
                 )
-            self._start = self._end = settings.temperature or _CONSTANT * self.flip_energy
+            self._start = self._end = settings.temperature or constant * scale
         else:
-            self._start = settings.temperature or _START * self.flip_energy
-            self._end = settings.final_temperature or self._start * _END / _START
+            self._start = settings.temperature or start * scale
+            self._end = settings.final_temperature or self._start * end / start
 
     def _note_components(self) -> None:
         if self.frames > 1:

@@ -1,7 +1,6 @@
 """Tables of numbers and names, as spreadsheets, scripts and editors save them."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -51,10 +50,11 @@ def to_number(cell: str, path: Path, line: int, limit: float = MAX_MAGNITUDE) ->
     return value
 
 
-def split_rows(text: str, path: Path) -> Iterator[Row]:
+def split_rows(text: str, path: Path, delimiter: str | None = None) -> Iterator[Row]:
     """Yield the cells of each line that is neither blank nor a comment."""
-    delimiter = _delimiter(list(islice(filter(_has_content, io.StringIO(text)), _SAMPLED_LINES)))
-    for number, line in enumerate(io.StringIO(text), start=1):
+    sample = islice(filter(_has_content, _lines(text)), _SAMPLED_LINES)
+    delimiter = delimiter or _delimiter(list(sample))
+    for number, line in enumerate(_lines(text), start=1):
         if not _has_content(line):
             continue
         try:
@@ -65,6 +65,11 @@ def split_rows(text: str, path: Path) -> Iterator[Row]:
             cells.pop()
         if cells:
             yield Row(number, cells)
+
+
+def _lines(text: str) -> Iterator[str]:
+    """One at a time, so that a header can be refused before the rest is split."""
+    return (match[1] for match in re.finditer(r"(.*)\n?", text))
 
 
 def _has_content(line: str) -> bool:
@@ -163,9 +168,9 @@ def read_table(path: Path) -> Table:
     return as_table(read_rows(path), path)
 
 
-def read_rows(path: Path) -> list[Row]:
+def read_rows(path: Path, delimiter: str | None = None) -> list[Row]:
     """A file's rows, without the empty columns to the left of a table that starts further in."""
-    rows = list(split_rows(read_text(path, MAX_FILE_BYTES), path))
+    rows = list(split_rows(read_text(path, MAX_FILE_BYTES), path, delimiter))
     margin = min(map(_margin, (row for row in rows if sum(map(bool, row.cells)) > 1)), default=0)
     return [Row(row.line, row.cells[min(margin, _margin(row)) :]) for row in rows]
 

@@ -18,7 +18,7 @@ from labctl.errors import InputError, suggestion
 from labctl.problems.matrices import MAX_COUPLINGS, MAX_VARIABLES, Matrix, checked, dense
 from labctl.problems.models import Ising, Qubo
 from labctl.problems.partitions import NumberPartition
-from labctl.problems.tables import Row, as_table, is_number, read_rows, read_table
+from labctl.problems.tables import Row, as_table, is_number, read_rows
 from labctl.settings import Settings
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
@@ -49,7 +49,7 @@ def read_number_partition(path: Path, options: MatrixOptions) -> NumberPartition
         arrays = read_arrays(path)
         numbers = dense(_choose(arrays, list(arrays), options.variable, "list"))
     else:
-        table = read_table(path)
+        table = as_table(read_rows(path, ";" if _is_one_column(path) else None), path)
         columns = table.numeric_columns()
         if options.variable is not None:
             columns = [table.column(options.variable.lower())]
@@ -60,6 +60,12 @@ def read_number_partition(path: Path, options: MatrixOptions) -> NumberPartition
             "numbers, with a point as the decimal mark, or name a column with the variable option."
         )
     return NumberPartition(numbers.ravel())
+
+
+def _is_one_column(path: Path) -> bool:
+    """One column has no delimiter to tell by. If only some rows have a comma, it is a decimal."""
+    data = [row.cells[0] for row in read_rows(path, ";") if not row.cells[0][:1].isalpha()]
+    return all(map(is_number, data)) and len({"," in cell for cell in data}) == 2
 
 
 def read_matrix(path: Path, options: MatrixOptions) -> Matrix:

@@ -1,0 +1,84 @@
+"""A dimod sampler, so that code written for D-Wave's tools runs on any bench."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import dimod
+import numpy as np
+
+from labctl import _plugins
+from labctl.errors import InputError
+from labctl.problems import from_dimod
+from labctl.runs import Run, run
+
+__all__ = ["BenchSampler"]
+
+
+class BenchSampler(dimod.Sampler):  # type: ignore[misc]
+    """Each read is one run of `machine`, and its sample is the best state that the run saw.
+
+    `settings` are the machine's. `options` are those of `labctl.run`: `bench`, `simulate`, `twin`
+    and so on. Records are kept under `out`, if it is given, and are otherwise deleted.
+    """
+
+    def __init__(
+        self,
+        machine: str = "pspim",
+        settings: Mapping[str, Any] | None = None,
+        *,
+        out: str | Path | None = None,
+        **options: Any,
+    ) -> None:
+        _plugins.load("machine", machine)
+        self._arguments = {"machine": machine, "settings": settings, **options}
+        self._out = out
+
+    @property
+    def parameters(self) -> dict[str, list[str]]:
+        return {"num_reads": [], "seed": [], "steps": [], "seconds": []}
+
+    @property
+    def properties(self) -> dict[str, Any]:
+        return dict(self._arguments)
+
+    def sample(
+        self,
+        bqm: dimod.BinaryQuadraticModel,
+        num_reads: int = 1,
+        seed: int | None = None,
+        steps: int | None = None,
+        seconds: float | None = None,
+        **unknown: Any,
+    ) -> dimod.SampleSet:
+        """Read k uses `seed` + k. `steps` and `seconds` limit each read."""
+        self.remove_unknown_kwargs(**unknown)  # warns, as dimod's composites expect
+        if not isinstance(num_reads, int | np.integer) or num_reads < 1:
+            raise InputError(f"num_reads must be a whole number from 1, not {num_reads!r}.")
+        if not bqm.num_variables:
+            return dimod.SampleSet.from_samples_bqm((np.empty((num_reads, 0)), []), bqm)
+        first = int(np.random.default_rng().integers(2**31) if seed is None else seed)
+        limits = {"steps": steps, "seconds": seconds}
+        arguments = self._arguments | {key: x for key, x in limits.items() if x is not None}
+        problem = from_dimod(bqm)
+        with TemporaryDirectory() if self._out is None else nullcontext(self._out) as folder:
+            runs: list[Run] = [
+                run(problem, **arguments | {"seed": first + read, "out": _next_in(Path(folder))})
+                for read in range(num_reads)
+            ]
+        bits = np.array([each.solution for each in runs], dtype=np.int8)
+        states = 2 * bits - 1 if bqm.vartype is dimod.SPIN else bits
+        info = {"machine": runs[0].machine, "simulated": runs[0].simulated, "seed": first}
+        if self._out is not None:
+            info["runs"] = [str(each.path) for each in runs]
+        return dimod.SampleSet.from_samples_bqm(
+            (states, list(bqm.variables)), bqm, info=info, bench_s=[each.bench_s for each in runs]
+        )
+
+
+def _next_in(folder: Path) -> Path:
+    paths = (folder.expanduser() / f"read-{number:05}" for number in count(1))
+    return next(path for path in paths if not path.exists())

@@ -1,0 +1,94 @@
+import unittest
+from functools import partial
+
+import dimod
+import dimod.testing
+import numpy as np
+import pytest
+
+import labctl
+from labctl import InputError
+from labctl.problems import Ising, load_problem
+from labctl.runs import Task, replay
+from labctl.runs.job import no_devices
+from labctl.sampler import BenchSampler
+from labctl_experiments.sa import AnnealingSettings, SimulatedAnnealing
+from support.problems import all_spins
+
+GLASS = Ising(np.random.default_rng(0).normal(size=(14, 14)), np.linspace(-1, 1, 14))
+
+
+def machine(**limit):
+    return SimulatedAnnealing(Task(GLASS, no_devices(), 0, **limit), AnnealingSettings(threads=2))
+
+
+def advance(annealer, progress):
+    stage = annealer.propose(progress)
+    return stage, annealer.decide(stage, annealer.measure(stage))
+
+
+def test_annealing_finds_the_ground_state_in_the_steps_given_and_replays():
+    run = labctl.run(GLASS, machine="sa", steps=333)
+    assert run.objective == pytest.approx(GLASS.energy(all_spins(14)).min())
+    assert run.steps == 333
+    assert replay(run.path).difference is None
+
+
+@pytest.mark.parametrize("generator", ["knapsack", "graph-partition", "assignment"])
+def test_constrained_problems_are_answered_in_their_own_terms(generator):
+    problem = load_problem({"generator": generator}, "test")
+    run = labctl.run(problem, machine="sa", steps=1000)
+    assert problem.feasible(run.solution)
+    assert run.objective == problem.objective(run.solution) == (problem.best_known or run.objective)
+
+
+def test_a_timed_run_follows_its_clock_to_the_cold_end():
+    annealer, progress, stages = machine(seconds=1.0), 0.0, []
+    while progress < 1:
+        stages.append(advance(annealer, progress)[0])
+        progress += stages[-1].sweeps / 20_000
+    assert progress < 1.001
+    assert stages[-1].end == pytest.approx(1)
+    assert 30 < len(stages) < 60
+
+
+def test_a_restored_machine_goes_on_as_the_first_does():
+    first, second = machine(steps=10_000), machine(steps=10_000)
+    advance(first, 0.0)
+    second.restore(first.state())
+    advance(first, 0.025)
+    advance(second, 0.025)
+    assert np.array_equal(first.state()["states"], second.state()["states"])
+
+
+def test_a_constant_energy_is_no_obstacle():
+    assert labctl.run(Ising(np.zeros((3, 3)), offset=2), machine="sa", steps=10).objective == 2
+
+
+def sampler_class(name, *arguments, **options):
+    factory = partial(BenchSampler, *arguments, **options)
+    factory.__name__ = name
+    return factory
+
+
+@dimod.testing.load_sampler_bqm_tests(sampler_class("twin", "pspim", steps=5))
+@dimod.testing.load_sampler_bqm_tests(sampler_class("digital", "sa", steps=5))
+class TestDimodConformance(unittest.TestCase):
+    def test_api(self):
+        dimod.testing.assert_sampler_api(BenchSampler())
+
+
+def test_the_sampler_finds_dimod_s_exact_ground_state_on_the_twin(tmp_path):
+    model = dimod.generators.gnp_random_bqm("abcdef", 0.8, "SPIN", random_state=1)
+    samples = BenchSampler(out=tmp_path / "kept").sample(model, num_reads=2, seed=0, steps=200)
+    assert samples.first.energy == dimod.ExactSolver().sample(model).first.energy
+    kept = [labctl.open_run(path) for path in samples.info["runs"]]
+    assert [run.objective for run in kept] == pytest.approx(samples.record.energy)
+    assert samples.info["simulated"]
+
+
+def test_the_sampler_refuses_bad_arguments():
+    with pytest.raises(InputError, match="'pspim'"):
+        BenchSampler("pspin")
+    with pytest.raises(InputError, match="num_reads"):
+        BenchSampler("sa").sample_ising({"a": 1}, {}, num_reads=0)
