@@ -34,7 +34,7 @@ class BenchSampler(dimod.Sampler):  # type: ignore[misc]
         **options: Any,
     ) -> None:
         _plugins.load("machine", machine)
-        self._arguments = {"machine": machine, "settings": settings, **options}
+        self._arguments: dict[str, Any] = {"machine": machine, "settings": settings, **options}
         self._out = out
 
     @property
@@ -65,10 +65,10 @@ class BenchSampler(dimod.Sampler):  # type: ignore[misc]
         arguments = self._arguments | {key: x for key, x in limits.items() if x is not None}
         problem = from_dimod(bqm)
         with TemporaryDirectory() if self._out is None else nullcontext(self._out) as folder:
-            runs: list[Run] = [
-                run(problem, **arguments | {"seed": first + read, "out": _next_in(Path(folder))})
-                for read in range(num_reads)
-            ]
+            runs: list[Run] = []
+            for read in range(num_reads):
+                arguments |= {"seed": first + read, "out": _next_in(Path(folder))}
+                runs.append(run(problem, **arguments))
         bits = np.array([each.solution for each in runs], dtype=np.int8)
         states = 2 * bits - 1 if bqm.vartype is dimod.SPIN else bits
         info = {"machine": runs[0].machine, "simulated": runs[0].simulated, "seed": first}

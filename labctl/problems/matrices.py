@@ -76,7 +76,7 @@ def checked(values: Any, what: str, shape: tuple[int | None, ...]) -> Any:
     ):
         wanted = " x ".join("n" if length is None else str(length) for length in shape)
         raise InputError(f"The {what} must have shape ({wanted}), not {array.shape}.")
-    entries = array.data if sparse.issparse(array) else array
+    entries = np.asarray(array.data if sparse.issparse(array) else array)
     if not -MAX_MAGNITUDE <= entries.min(initial=0) <= entries.max(initial=0) <= MAX_MAGNITUDE:
         raise InputError(f"The {what} must be finite, and below {MAX_MAGNITUDE:g} in size.")
     return array

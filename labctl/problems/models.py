@@ -127,7 +127,7 @@ class MaxCut(Problem):
 
     kind = "maxcut"
     either_sense = True
-    sense = "max"
+    sense: Sense = "max"
 
     def __init__(self, weights: Any) -> None:
         self.weights = adjacency(weights)

@@ -105,7 +105,7 @@ class QuadraticProgram(Problem):
     ) -> Self:
         """For formats in which a binary variable is an integer whose bounds lie within 0 to 1."""
         low, high = _bounds(lower, upper, form.size, "variable")
-        for i in np.flatnonzero(integer & ((low <= -1) | (high >= 2))):
+        for i in np.flatnonzero(integer & ((low <= -1) | (high >= 2))).tolist():
             raise InputError(
                 f"general integer variables are not supported, and {labels[i] if labels else i + 1}"
                 f" is one, from {low[i]:g} to {high[i]:g}. Write it as a sum of binary variables."

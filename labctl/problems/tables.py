@@ -22,6 +22,7 @@ _NUMBER = re.compile(
     r"[-+\u2212]?((\d+([.,]\d*)?|[.,]\d+)([ed][-+\u2212]?\d+)?|nan|inf|infinity)", re.I | re.ASCII
 )
 _PLAIN = str.maketrans({",": ".", "\u2212": "-", "d": "e", "D": "e"})
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _SAMPLED_LINES = 200
 
@@ -44,10 +45,29 @@ def to_number(cell: str, path: Path, line: int, limit: float = MAX_MAGNITUDE) ->
     if not is_number(cell):
         found = f"{cell!r:.40} is not a number" if cell else "a number is missing"
         raise fault(path, line, f"{found}. Correct it.")
-    value = float(cell if cell.isdecimal() else cell.translate(_PLAIN))
+    value = float(cell.translate(_PLAIN))
     if not abs(value) <= limit:
         raise fault(path, line, f"{cell:.40} is not a finite number below {limit:g}. Correct it.")
     return value
+
+
+class NumberReader:
+    """Holds a file to one decimal mark, since a second would be a thousands separator."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._marks: dict[str, str] = {}
+
+    def __call__(self, cell: str, line: int, limit: float = MAX_MAGNITUDE) -> float:
+        if cell.isdecimal() and len(cell) < 16 and cell.isascii():
+            return float(cell)
+        value = to_number(cell, self._path, line, limit)
+        self._marks |= {mark: cell for mark in ".," if mark in cell}
+        if len(self._marks) > 1:
+            both = " and ".join(self._marks.values())
+            advice = "Use one decimal mark, and no thousands separators."
+            raise fault(self._path, line, f"the file has both {both}. {advice}")
+        return value
 
 
 def split_rows(text: str, path: Path, delimiter: str | None = None) -> Iterator[Row]:
@@ -61,6 +81,9 @@ def split_rows(text: str, path: Path, delimiter: str | None = None) -> Iterator[
             cells = _split(line, delimiter)
         except csv.Error as error:
             raise fault(path, number, f"{error}. Check its quotation marks.") from None
+        if delimiter == "," and '"' in line:
+            for cell in filter(_THOUSANDS.fullmatch, cells):
+                raise fault(path, number, f"{cell} is ambiguous. Leave thousands separators out.")
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -141,10 +164,8 @@ class Table:
     def numbers(self, columns: Sequence[int] | None = None) -> Floats:
         """The given columns, or all, as a (rows, columns) array. An error names the line."""
         chosen = range(self.width) if columns is None else columns
-        self._refuse_thousands_marks(chosen)
-        return np.array(
-            [[to_number(row.cells[i], self.path, row.line) for i in chosen] for row in self.rows]
-        )
+        read = NumberReader(self.path)
+        return np.array([[read(row.cells[i], row.line) for i in chosen] for row in self.rows])
 
     def texts(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
@@ -152,15 +173,6 @@ class Table:
     def fault(self, row: int, message: str) -> InputError:
         """An error that names the line of `rows[row]`."""
         return fault(self.path, self.rows[row].line, message)
-
-    def _refuse_thousands_marks(self, columns: Sequence[int]) -> None:
-        cells = [(row.line, row.cells[i]) for row in self.rows for i in columns]
-        commas = [(line, cell) for line, cell in cells if "," in cell and is_number(cell)]
-        points = [(line, cell) for line, cell in cells if "." in cell and is_number(cell)]
-        if commas and points:
-            line, cell = min(commas, points, key=len)[0]
-            advice = "Use one decimal mark, and no thousands separators."
-            raise fault(self.path, line, f"{cell} is written unlike the other numbers. {advice}")
 
 
 def read_table(path: Path) -> Table:
@@ -204,7 +216,8 @@ def _numeric_columns(rows: list[Row], width: int) -> list[int]:
 def _is_heading(row: Row, width: int, numeric: list[int]) -> bool:
     """A row with a slip in one number is not a heading: it must be refused, not skipped."""
     if len(row.cells) == width:
-        return not any(is_number(row.cells[i]) for i in numeric)
+        cells = [row.cells[i] for i in numeric]
+        return not any(map(is_number, cells)) and not all(cell[:1].isdigit() for cell in cells)
     if not any(map(is_number, row.cells)):
         return True
     return 0 in numeric and row.cells[0][:1].isalpha() and not is_number(row.cells[0])

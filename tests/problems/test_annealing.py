@@ -71,7 +71,12 @@ def sampler_class(name, *arguments, **options):
     return factory
 
 
+@pytest.mark.slow
 @dimod.testing.load_sampler_bqm_tests(sampler_class("twin", "pspim", steps=5))
+class TestDimodConformanceOnTheTwin(unittest.TestCase):
+    pass
+
+
 @dimod.testing.load_sampler_bqm_tests(sampler_class("digital", "sa", steps=5))
 class TestDimodConformance(unittest.TestCase):
     def test_api(self):

@@ -123,6 +123,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(name, change):
         "nodes,edges\n4,3\ni,j,w\n1,2,1.5\n2,3,-2\n1,4,4\n",
         "i j w\n4 3\n1 2 1.5\n2 3 -2\n1 4 4\n",
         "Source;Target;Weight\n0;1;1,5\n1;2;-2\n0;3;4\n",
+        "weight,note,to,from\n1.5,a,2,1\n-2,b,3,2\n4,c,4,1\n",
         "# a graph\n4 4\n2 1 1.5\n2 3 -2\n1 4 1\n4 1 3\n",
     ],
 )
@@ -148,6 +149,7 @@ def test_a_matrix_may_have_labels(text):
     [
         ("Capacity,10\nitem,weight (kg),value\ntent,5,6.5\nstove,14,4\nmap,2,3\n", {}),
         ("item;value;weight;capacity\ntent;6,5;5;10\nstove;4;14;\nmap;3;2;\n", {}),
+        ("item,capacity,value,weight\ntent,10,6.5,5\nstove,,4,14\nmap,,3,2\nTotal,,13.5,21\n", {}),
         ("item\tvalue\tweight\ntent\t6.5\t5\nstove\t4\t14\nmap\t3\t2\n", {"capacity": 10}),
     ],
 )
@@ -219,6 +221,8 @@ def test_a_truncated_file_names_its_last_line(name):
         ("maxcut", "2 3 -2", "2 3", "line 3: expected edge 2 of 3"),
         ("maxcut", "4 3\n", "4 2\n", "line 4: the file goes on"),
         ("maxcut", "1.5", "NaN", "line 2: NaN is not a finite"),
+        ("maxcut", "1 4 4", "1 4 4,000", "line 4: the file has both 1.5 and 4,000"),
+        ("number-partition", "3\n", "3x\n", "line 1: '3x'"),
         ("qbsolv", "1 2 5", "1 3 5", "line 5: an index .* 0 to 2"),
         ("qaplib", "3.5", "3.x", "line 3: '3.x' is not a number"),
         ("knapsack", "4 14", "4 -14", "line 3: -14 is negative"),

@@ -8,6 +8,8 @@ from labctl.problems import load_problem
 from labctl.runs import Campaign, Protocol, Run, Study
 
 ITEMS, STEPS = 13, 200
+TIMED_TRIALS = 2
+"""Time multiplexing searches as one pair does, so it is run only for its time."""
 PAPER_STEPS, PAPER_SPEED_UP = 2000, 5.4
 ARRANGEMENTS = {
     "one pair": {"units": 1},
@@ -24,10 +26,12 @@ def _study(campaign: Campaign) -> Study:
         settings = {**layout, "schedule": "constant"}
         runs = [
             campaign.run(problem, "pspim", settings, trial=trial, steps=STEPS)
-            for trial in range(trials)
+            for trial in range(min(trials, TIMED_TRIALS) if name == "time multiplexing" else trials)
         ]
         hits = [hit for run in runs if (hit := run.reached(problem.best_known or 0))]
         rows.append({"arrangement": name, **_figures(runs, len(hits))})
+        if len(runs) < trials:
+            continue
         best = [run.objective or 0 for run in runs if run.feasible]
         values.append(Series(name, *np.unique(best, return_counts=True), "bars"))
         times = [0.0, *sorted(time_s for _, time_s in hits)]
@@ -35,13 +39,13 @@ def _study(campaign: Campaign) -> Study:
     one, two, serial = rows
     speed_up = serial["bench time a step (ms)"] / two["bench time a step (ms)"]
     return Study(
-        f"Parallel SPIM: a knapsack of {ITEMS} items, {trials} trials for each arrangement",
+        f"Parallel SPIM: a knapsack of {ITEMS} items, {trials} trials",
         rows,
         [
             f"Two pairs found the optimum in {two['optimal']} trials, and one pair in "
             f"{one['optimal']}. The paper reports more than twice as many for two.",
             f"A step by time multiplexing took {speed_up:.1f} times as long. The paper reports "
-            f"{PAPER_SPEED_UP}, which includes a long wait for its amplitude panel.",
+            f"{PAPER_SPEED_UP}; the ratio depends on how fast the panels settle.",
             "The paper does not print its instance. This one has seeded values and weights from "
             f"1 to 30, and is easier: a run has {STEPS} steps, and the paper's have {PAPER_STEPS}.",
         ],
@@ -58,6 +62,7 @@ def _figures(runs: list[Run], optimal: int) -> Tree:
     feasible = [run.objective or 0 for run in runs if run.feasible]
     step_s = sum(run.bench_s for run in runs) / sum(run.steps for run in runs)
     return {
+        "trials": len(runs),
         "optimal": optimal,
         "mean value": float(np.mean(feasible)) if feasible else None,
         "optimum": runs[0].best_known,

@@ -1,5 +1,6 @@
 """Formats that list a matrix as `i j value`: Max-Cut, Biq Mac, OR-Library and qbsolv."""
 
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,10 @@ from labctl.problems.models import MaxCut, Qubo
 from labctl.problems.partitions import GraphPartition
 from labctl.problems.readers.arrays import ARRAY_SUFFIXES, MatrixOptions, read_matrix
 from labctl.problems.readers.lines import Lines, is_title, rows_of
-from labctl.problems.tables import Row
+from labctl.problems.tables import Row, Table, is_number, read_table
 from labctl.settings import Settings
 
-_FIRST_END = {"i", "u", "source", "from", "node1", "node 1", "node_1"}
+_ENDS = [("source", "target"), ("from", "to"), ("i", "j"), ("u", "v"), ("node1", "node2")]
 
 
 class PartitionOptions(MatrixOptions):
@@ -39,38 +40,47 @@ def _read_graph(path: Path, options: MatrixOptions) -> Matrix:
     """A counted edge list, a table of edges under a header, or an adjacency matrix."""
     if path.suffix.lower() in ARRAY_SUFFIXES:
         return read_matrix(path, options)
+    if is_edge_table(list(islice(rows_of(path), 20))):
+        listed = _from_table(read_table(path))
+        return listed + listed.T
     lines = Lines(path)
     first = lines.peek()
-    if not first:
-        raise InputError(f"{path} holds no numbers. Check that it is the right file.")
-    if names_edges(lines.titles) and len(first) == len(lines.titles[-1].cells):
-        listed = _uncounted_edges(lines)
-    elif len(first) > 3 or not first[0].strip("0.,+eE") or first[0][0].isalpha():
+    if not first or len(first) > 3 or not first[0].strip("0.,+eE") or first[0][0].isalpha():
         return read_matrix(path, options)
-    else:
-        # Some copies of the G-Set have a stray word after the counts.
-        header = lines.take("the counts of nodes and edges", 2, 3)
-        nodes, edges = lines.size(header[0], "nodes"), lines.count(header[1], "edges")
-        lines.skip_header()
-        listed = lines.entries(edges, (nodes, nodes), "edge", unweighted=True)
-        lines.finish(f"the {edges} edges that its header promises")
+    # Some copies of the G-Set have a stray word after the counts.
+    header = lines.take("the counts of nodes and edges", 2, 3)
+    nodes, edges = lines.size(header[0], "nodes"), lines.count(header[1], "edges")
+    lines.skip_header()
+    listed = lines.entries(edges, (nodes, nodes), "edge", unweighted=True)
+    lines.finish(f"the {edges} edges that its header promises")
     return listed + listed.T
 
 
-def names_edges(titles: list[Row]) -> bool:
-    return bool(titles) and titles[-1].cells[0].lower() in _FIRST_END and len(titles[-1].cells) < 4
+def is_edge_table(head: list[Row]) -> bool:
+    """Whether a header names both ends of an edge, and no row of counts comes with it."""
+    for row, below in pairwise(head):
+        names = {cell.lower() for cell in row.cells}
+        if any(map(is_number, names)) and not is_title(row):
+            break
+        if any(names.issuperset(ends) for ends in _ENDS):
+            return not len(below.cells) == 2 < len(head[-1].cells)
+    return False
 
 
-def _uncounted_edges(lines: Lines) -> Matrix:
+def _from_table(table: Table) -> Matrix:
     """Nodes count from 1, unless one is called 0."""
-    width, ends, weights = len(lines.peek()), [], []
-    while lines.peek():
-        cells = lines.take("two nodes and a weight" if width == 3 else "two nodes", max(width, 2))
-        ends.append([lines.whole(cell, "a node", 0, MAX_VARIABLES) for cell in cells[:2]])
-        weights.append(lines.number(cells[2]) if width == 3 else 1.0)
-    first, second = (np.array(ends) - min(np.min(ends), 1)).T
-    nodes = int(max(first.max(), second.max())) + 1
-    return from_entries(first, second, weights, (nodes, nodes))
+    names = next((ends for ends in _ENDS if set(ends) <= set(table.header)), ())
+    columns = [table.column(name) for name in names] or [0, table.column("target", default=1)]
+    others = [column for column in table.numeric_columns() if column not in columns]
+    ends, weights = table.numbers(columns), np.ones(len(table.rows))
+    if others or any(name.startswith("weight") for name in table.header):
+        only = others[0] if len(others) == 1 else None
+        weights = table.numbers([table.column("weight", default=only)])[:, 0]
+    for row in np.flatnonzero(((ends % 1 != 0) | (ends < 0) | (ends > MAX_VARIABLES)).any(axis=1)):
+        raise table.fault(int(row), f"a node must be a whole number from 0 to {MAX_VARIABLES:,}.")
+    ends -= min(ends.min(), 1)
+    nodes = int(ends.max()) + 1
+    return from_entries(ends[:, 0], ends[:, 1], weights, (nodes, nodes))
 
 
 def read_biqmac(path: Path, options: Settings) -> Qubo:

@@ -63,18 +63,20 @@ def _amount(lines: Lines, cell: str) -> float:
 
 
 def _from_table(path: Path, rows: list[Row], capacity: float | None) -> Knapsack:
-    """The capacity may have a row of its own, as `capacity, 50`, or the last column."""
+    """The capacity may have a row of its own, as `capacity, 50`, or a column."""
     stated, kept, column = [], [], None
+    if rows and rows[-1].cells[0].lower().rstrip(":") in ("total", "sum"):
+        rows = rows[:-1]
     for line, cells in rows:
         filled = [cell for cell in cells if cell]
         if filled[0].lower().startswith(_CAPACITY) and len(filled) == 2 and is_number(filled[1]):
             stated.append(to_number(filled[1], path, line))
             continue
-        if names_items(Row(line, cells)) and cells[-1].lower().startswith(_CAPACITY):
-            column = len(cells) - 1
-        elif column is not None:
-            stated += [to_number(cell, path, line) for cell in cells[column:]]
-        kept.append(Row(line, cells[:column]))
+        if column is not None:
+            stated += [to_number(cell, path, line) for cell in cells[column : column + 1] if cell]
+        elif names_items(Row(line, cells)):
+            column = next((i for i, c in enumerate(cells) if c.lower().startswith(_CAPACITY)), None)
+        kept.append(Row(line, [cell for index, cell in enumerate(cells) if index != column]))
     table = as_table(kept, path)
     numbers = table.numbers([table.column(*_VALUE), table.column(*_WEIGHT)])
     for row in np.flatnonzero((numbers < 0).any(axis=1)):

@@ -6,7 +6,7 @@ from pathlib import Path
 from labctl._text import read_text
 from labctl.errors import InputError
 from labctl.problems.matrices import MAX_MAGNITUDE, MAX_VARIABLES, Matrix, from_entries
-from labctl.problems.tables import MAX_FILE_BYTES, Row, fault, is_number, split_rows, to_number
+from labctl.problems.tables import MAX_FILE_BYTES, NumberReader, Row, fault, is_number, split_rows
 
 MAX_ENTRIES = 20_000_000
 
@@ -34,6 +34,7 @@ class Lines:
     ) -> None:
         self.path = path
         self.line = 1
+        self._read_number = NumberReader(path)
         self.titles: list[Row] = []
         """The rows of words above the data."""
         self._rows = rows_of(path) if rows is None else rows
@@ -71,7 +72,7 @@ class Lines:
             raise self.fault(f"the file goes on after {promised}. Correct the count.")
 
     def number(self, cell: str, limit: float = MAX_MAGNITUDE) -> float:
-        return to_number(cell, self.path, self.line, limit)
+        return self._read_number(cell, self.line, limit)
 
     def whole(self, cell: str, what: str, low: int, high: int) -> int:
         value = self.number(cell)

@@ -24,7 +24,7 @@ TYPE = re.compile(r"[LDCQ][CBMIG][NBLDCQ]", re.I)
 def read_qplib(path: Path, options: Settings) -> QuadraticProgram:
     lines = Lines(path, _rows(path), is_title=lambda row: not TYPE.fullmatch(row.cells[0]))
     name = lines.titles[-1].cells[0] if lines.titles else ""
-    objective_type, variable_type, constraint_type = lines.take("its type, like QBL")[0].upper()
+    objective_type, variable_type, constraint_type = tuple(lines.take("its type")[0].upper())
     if constraint_type in "DCQ":
         also = " and general integer variables" if variable_type in "IG" else ""
         raise lines.fault(f"quadratic constraints{also} are not supported. Only linear ones are.")
@@ -44,7 +44,7 @@ def read_qplib(path: Path, options: Settings) -> QuadraticProgram:
         coefficients = lines.entries(_count(lines, "terms"), (rows, size), "constraint term")
     infinity = lines.number(_single(lines, "the value of infinity"), math.inf)
     sides = _limits(lines, rows, "sides of constraints", infinity) if rows else ()
-    bounds = np.zeros(size), np.ones(size)
+    bounds: tuple[Floats, Floats] = np.zeros(size), np.ones(size)
     if variable_type != "B":
         bounds = _limits(lines, size, "bounds", infinity)
     integer = np.full(size, variable_type != "C")

@@ -7,7 +7,7 @@ from pathlib import Path
 from labctl.errors import InputError
 from labctl.problems.readers import lp, qplib
 from labctl.problems.readers.arrays import ARRAY_SUFFIXES, read_arrays
-from labctl.problems.readers.edges import is_program_line, names_edges
+from labctl.problems.readers.edges import is_edge_table, is_program_line
 from labctl.problems.readers.items import names_items
 from labctl.problems.readers.lines import MAX_ENTRIES, is_title, rows_of
 from labctl.problems.tables import Row, is_number
@@ -59,7 +59,7 @@ def _candidates(path: Path) -> list[str]:
     if name := _by_keyword(head):
         return [name]
     start = next((i for i, row in enumerate(head) if not is_title(row)), len(head))
-    if names_edges(head[:start]):
+    if is_edge_table(head):
         return ["biqmac", "maxcut"] if suffix == ".sparse" else ["maxcut"]
     data = (row.cells for row in chain(head[start:], rows) if any(map(is_number, row.cells)))
     first = next(data, [])
