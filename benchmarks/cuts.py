@@ -1,4 +1,4 @@
-"""`aim-digital` against dwave-samplers and openjij on G-Set: `python -m benchmarks.cuts --data DIR`.
+"""`aim-digital` against its peers on G-Set: `python -m benchmarks.cuts --data DIR`.
 
 All three get one core and the same time, in this process. A peer makes one long read with its
 default schedule, with as many sweeps as fill that time. Setting up is free for all.

@@ -69,7 +69,7 @@ class Board(Routine):
                 f"Detector {leak.argmax() + 1} sees much of other rows' light. "
                 "Check that the fibres are in order."
             )
-        if (offsets_v := np.abs(values["offsets_v"]) / values["gains"]).max() > RAIL_V / 4:
+        if (offsets_v := np.abs(values["offsets_v"])).max() > RAIL_V / 4:
             raise CalibrationError(
                 f"Channel {offsets_v.argmax() + 1} reads {offsets_v.max():.2f} V with no light. "
                 "Trim its amplifier, or shield it from room light."
@@ -125,9 +125,9 @@ def _noise(curve: Floats, scatter_v: Floats, lit: Floats, step_v: float) -> floa
 
 
 def _linear_range_v(curve: Floats) -> float:
-    """How far from zero the curve stays within 2 % of the rail from its tangent."""
+    """How far from zero the curve stays within 2 % of its swing from its tangent."""
     tangent = _slope_at_zero(curve, 8) * _INPUTS_V
-    bent = np.abs(curve - curve[len(curve) // 2] - tangent) > _LINEAR_WITHIN * RAIL_V
+    bent = np.abs(curve - curve[len(curve) // 2] - tangent) > _LINEAR_WITHIN * np.ptp(curve) / 2
     return float(np.abs(_INPUTS_V[bent]).min(initial=RAIL_V))
 
 

@@ -77,7 +77,7 @@ class Dynamics:
             self._scales = (scales * typical).astype(np.float32)
         else:
             self._weights, self._scales = weights, scales.astype(np.float32)
-        self._binary, self._places = qumo.binary[order], np.argsort(order)
+        self._binary, self.places = qumo.binary[order], np.argsort(order)
         self._variables = Variables(
             (scales * qumo.bias + _WHISPER)[order].astype(np.float32),
             damping[order[:moving]].astype(np.float32),
@@ -108,7 +108,7 @@ class Dynamics:
 
     def states(self, replicas: Replicas) -> Floats:
         """f(x), as (LANES, variables) in the QUMO's order."""
-        return projected(replicas.x[self._places].T, self.qumo.binary)
+        return projected(replicas.x[self.places].T, self.qumo.binary)
 
 
 def _suits_the_sparse_kernel(qumo: Qumo) -> bool:

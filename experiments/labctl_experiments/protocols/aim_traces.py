@@ -25,6 +25,7 @@ def _study(campaign: Campaign) -> Study:
             {
                 "continuous variables": continuous,
                 "steady from iteration": run.summary.get("steady_from_iteration"),
+                "success (%)": round(100 * (run.summary["success_rate"] or 0), 1),
                 "mean gap (%)": None if gap is None else round(100 * gap, 3),
                 "paper's gap (%)": PAPER_GAP if continuous == 3 else "near 0",
             }
@@ -43,8 +44,10 @@ def _study(campaign: Campaign) -> Study:
         rows,
         [
             f"Beta falls to zero over {RAMP} iterations, about as in the paper.",
-            "The paper's instances are not published; ours are drawn in a similar way. Its gap is "
-            "that of one anneal on hardware. Ours is the mean of all samples, each an average "
+            "The paper's instances are not published. Ours are the first that the generator gives, "
+            "and the one with a single continuous variable is hard: most anneals end in a local "
+            "minimum, whatever the gains.",
+            "The paper's gap is that of one anneal on hardware. Ours is the mean of all samples, each an average "
             "over the steady state, and comes from a twin unless a bench was given.",
         ],
         plots,
