@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 _SHOW_EVERY_S = 0.05
 _SAVE_EVERY_S = 0.6
-_SAVE_EVERY_ROWS = 20_000
+_MOST_WAITING = 500_000
 _POLL_EVERY_BENCH_S = 5.0
 
 
@@ -79,7 +79,7 @@ class Loop:
     def advance(self, until: float) -> None:
         """Take steps up to step `until`, or to the run's limit if that comes first."""
         machine, tally, control, agenda = self.machine, self.tally, self.control, self.agenda
-        problem, now, rows = machine.task.problem, self.bench.clock.now, self.recorder.steps
+        problem, now, rows = machine.task.problem, self.bench.clock.now, self.recorder.step_values
         steps, seconds = self.job.step_limit or math.inf, machine.task.seconds or math.inf
         until, frames_every = min(until, steps), self.job.options.frames_every or 1
         dtype, shape, layout = None, None, 0
@@ -91,7 +91,9 @@ class Loop:
                 or perf_counter() >= self._show_at
             ):
                 self._chores()
-            progress = max(tally.step / steps, tally.time_s / seconds)
+            progress = tally.step / steps
+            if tally.time_s / seconds > progress:
+                progress = tally.time_s / seconds
             proposal = machine.propose(progress)
             try:
                 readings = np.asarray(machine.measure(proposal))
@@ -105,15 +107,15 @@ class Loop:
                     readings.shape,
                     self.recorder.layout(readings),
                 )
-            raw = bytearray(readings.data)  # SQLite binds this faster than it does bytes
+            raw = bytearray(readings.tobytes())  # SQLite binds this faster than it does bytes
             step = machine.decide(proposal, readings)
             tally.add(step, problem)
             tally.time_s = now() - agenda.origin_s
-            rows.append((
+            rows += (
                 tally.measurements, tally.step, tally.time_s, progress, int(step.decision),
                 tally.energy, tally.exact_energy, tally.objective, tally.feasible, tally.best,
                 layout, raw,
-            ))  # fmt: skip
+            )  # fmt: skip
             if tally.step >= agenda.frame_step:
                 agenda.frame_step = (tally.step // frames_every + 1) * frames_every
                 self._keep_frames()
@@ -132,7 +134,7 @@ class Loop:
         if perf_counter() >= self._show_at:
             self._show()
             self._require_time_to_pass()
-            if perf_counter() >= self._save_at or len(self.recorder.steps) >= _SAVE_EVERY_ROWS:
+            if perf_counter() >= self._save_at or len(self.recorder.step_values) >= _MOST_WAITING:
                 self.save()
                 self.recorder.require_room()
 
@@ -230,6 +232,7 @@ class Loop:
             "bench": self.machine.bench_state(),
             "twin": self.bench.state() if isinstance(self.bench, SimulatedBench) else None,
         }
+        self.recorder.make_durable()
         self.recorder.store("checkpoint", checkpoint, compress=False)
         self.write_outcome()
         self.recorder.commit()

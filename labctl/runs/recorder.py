@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,10 @@ from labctl.runs.folders import claimed, drafted
 RESERVE_BYTES = 32 * MEGABYTE
 """A run stops while this much of the disk is left, so that it can still close its record."""
 
+_STEP_COLUMNS = 12
+_STEPS_AT_ONCE = 80  # many rows to a statement halve the cost; old SQLite takes 999 values
 _INSERTS = {
     "layouts": "INSERT OR REPLACE INTO layouts VALUES (?, ?, ?)",
-    "steps": "INSERT OR REPLACE INTO steps VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     "events": "INSERT INTO events VALUES (?, ?, ?, ?)",
     "frames": "INSERT OR REPLACE INTO frames VALUES (?, ?, ?, ?)",
     "facts": "INSERT OR REPLACE INTO facts VALUES (?, ?)",
@@ -48,8 +50,7 @@ def create_record(folder: Path, facts: Tree, data: dict[str, Tree]) -> None:
         )
     with drafted(folder) as draft, closing(_connect(draft)) as database:
         with _explained(folder):
-            database.executescript(f"PRAGMA synchronous = OFF; {SCHEMA}")
-            database.execute("PRAGMA synchronous = FULL")
+            database.executescript(SCHEMA)
         recorder = Recorder(folder, database)
         for name, tree in data.items():
             recorder.store(name, tree)
@@ -64,7 +65,6 @@ def recording(folder: Path) -> Iterator["Recorder"]:
         with _explained(folder):
             # With a write-ahead log, someone browsing the record never holds the run up.
             database.execute("PRAGMA journal_mode = WAL")
-            database.execute("PRAGMA synchronous = FULL")
         try:
             yield Recorder(folder, database)
         finally:
@@ -79,8 +79,9 @@ class Recorder:
         self.folder = folder
         self._database = database
         self._waiting: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _INSERTS}
-        self.steps = self._waiting["steps"]
-        """The loop appends its rows here itself, to save a call."""
+        self.step_values: list[Any] = []
+        """Rows of the steps table, end to end. The loop adds them itself, to save a call."""
+        self._durable = False
         self._layouts: dict[tuple[str, tuple[int, ...]], int] = {
             (dtype, tuple(json.loads(shape))): layout
             for layout, dtype, shape in database.execute("SELECT * FROM layouts")
@@ -115,7 +116,8 @@ class Recorder:
 
     def forget_after(self, measurement: int, step: int) -> None:
         """Drop later steps and frames, whether stored or waiting. The log keeps its events."""
-        self.steps[:] = [row for row in self.steps if row[0] <= measurement]
+        kept = sum(number <= measurement for number in self.step_values[::_STEP_COLUMNS])
+        del self.step_values[kept * _STEP_COLUMNS :]
         self._waiting["frames"] = [row for row in self._waiting["frames"] if row[0] <= step]
         with _explained(self.folder), self._database:
             self._database.execute("DELETE FROM steps WHERE measurement > ?", [measurement])
@@ -126,8 +128,23 @@ class Recorder:
             for table, rows in self._waiting.items():
                 if rows:
                     self._database.executemany(_INSERTS[table], rows)
-        for rows in self._waiting.values():
-            rows.clear()
+            size = _STEPS_AT_ONCE * _STEP_COLUMNS
+            for start in range(0, len(self.step_values), size):
+                values = self.step_values[start : start + size]
+                self._database.execute(_insert_steps(len(values) // _STEP_COLUMNS), values)
+        for waiting in (self.step_values, *self._waiting.values()):
+            waiting.clear()
+
+    def make_durable(self) -> None:
+        """From now on each commit waits for the disk, and so outlasts a power cut.
+
+        Until then it only outlasts the process, which keeps very short simulated runs cheap.
+        """
+        if not self._durable:
+            with _explained(self.folder):
+                self._database.execute("PRAGMA synchronous = FULL")
+                self._database.execute("PRAGMA wal_checkpoint")
+            self._durable = True
 
     def require_room(self) -> None:
         if (free := shutil.disk_usage(self.folder).free) < RESERVE_BYTES:
@@ -137,9 +154,17 @@ class Recorder:
             )
 
 
+@cache
+def _insert_steps(count: int) -> str:
+    row = f"({', '.join('?' * _STEP_COLUMNS)})"
+    return f"INSERT OR REPLACE INTO steps VALUES {', '.join([row] * count)}"
+
+
 def _connect(folder: Path) -> sqlite3.Connection:
     with _explained(folder):
-        return sqlite3.connect(folder / FILE_NAME)
+        database = sqlite3.connect(folder / FILE_NAME)
+        database.execute("PRAGMA synchronous = OFF")
+        return database
 
 
 @contextmanager

@@ -71,6 +71,8 @@ def conduct(
             if checkpoint is None:
                 recorder.state(started_at=_now(), machine=machine_facts(job))
             recorder.commit()
+            if job.on_hardware or checkpoint:
+                recorder.make_durable()
             with opening as (bench, calibration):
                 loop = Loop(job, bench, recorder, watcher, control, checkpoint)
                 stages.get_ready(loop, calibration, checkpoint)

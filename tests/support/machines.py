@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+import labctl
 from labctl import Window
+from labctl.bench import Bench
+from labctl.bench.simulated import SimulatedBench
 from labctl.errors import SaturationError
 from labctl.problems import Qubo
-from labctl.runs import Machine, Step
+from labctl.runs import Machine, Step, Watcher
 from labctl.settings import Settings
 
 SMALL_BENCH = """
@@ -123,3 +126,54 @@ class Focus(Walk):
 
     def bench_state(self):
         return {"exposure_s": self.camera.exposure_s, "window": self.window}
+
+
+def focus_run(out, bench="small.toml", **arguments):
+    """A run of `Focus` on the small bench's twin."""
+    small_bench()
+    arguments = {"machine": Focus, "steps": 60, "twin": "typical", **arguments}
+    return labctl.run(random_qubo(), bench=bench, out=out, **arguments)
+
+
+def assert_same_run(one, other):
+    for name, column in one.history().items():
+        if name != "time_s" or one.facts["bench"]:
+            np.testing.assert_array_equal(column, other.history()[name], err_msg=name)
+    assert [r.tolist() for r in one.readings()] == [r.tolist() for r in other.readings()]
+    assert one.solution.tolist() == other.solution.tolist()
+
+
+class At(Watcher):
+    """Calls `action(scene)` during the measurement of a step."""
+
+    def __init__(self, step=0, action=lambda scene: scene.control.stop()):
+        self.step, self.action = step, action
+
+    def start(self, scene):
+        self.scene, self.count = scene, 0
+        measure = scene.machine.measure
+
+        def counted(proposal):
+            self.count += 1
+            if self.count == self.step:
+                self.action(scene)
+            return measure(proposal)
+
+        scene.machine.measure = counted
+
+    @property
+    def light_is_on(self):
+        return self.scene.bench["laser"]._is_emitting()
+
+
+def pretend_hardware(monkeypatch):
+    """Make bench files open stand-ins that nothing can tell from hardware. Returns those opened."""
+    opened = []
+
+    def hardware_bench(spec):
+        twin = SimulatedBench(spec, {"preset": "typical"}, len(opened))
+        opened.append(Bench(spec, twin.clock, dict(twin)))
+        return opened[-1]
+
+    monkeypatch.setattr("labctl.bench.plan.hardware_bench", hardware_bench)
+    return opened
