@@ -2,6 +2,9 @@
 
 from labctl.runs import Protocol
 from labctl_experiments.protocols import (
+    aim_settlement,
+    aim_success,
+    aim_traces,
     parallel_knapsack,
     parallel_maxcut,
     reduction,
@@ -25,4 +28,7 @@ PROTOCOLS = {
     "spatial-placement": spatial_placement.PROTOCOL,
     "spatial-clustering": spatial_clustering.PROTOCOL,
     "spatial-scaling": spatial_scaling.PROTOCOL,
+    "aim-success": aim_success.PROTOCOL,
+    "aim-traces": aim_traces.PROTOCOL,
+    "aim-settlement": aim_settlement.PROTOCOL,
 }
