@@ -52,16 +52,13 @@ class FeatureSettings(SensorSettings):
 
 
 class Features:
-    """A node map. `genapi` is the module of the library that it came from."""
+    """A node map, as GenICam's own `genapi` module spells it."""
 
     def __init__(self, role: str, node_map: Any, genapi: Any) -> None:
         self._role, self._node_map, self._genapi = role, node_map, genapi
 
     def __contains__(self, name: str) -> bool:
-        try:
-            return bool(self._genapi.IsAvailable(self[name]))
-        except (AttributeError, self._genapi.LogicalErrorException):
-            return False
+        return hasattr(self._node_map, name) and bool(self._genapi.is_available(self[name]))
 
     def __getitem__(self, name: str) -> Any:
         return getattr(self._node_map, name)

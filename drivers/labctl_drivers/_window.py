@@ -6,7 +6,10 @@ click would freeze them.
 """
 
 import ctypes
+import sys
+import time
 from collections.abc import Iterable
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from labctl._arrays import Ints, Shape
@@ -15,6 +18,7 @@ from labctl.bench.worker import Worker
 from labctl.errors import DeviceError
 from labctl_drivers._monitors import Monitor, Position, choose_monitor
 
+_PLACING_TRIES = 40
 _windows: list["PixelWindow"] = []
 
 
@@ -38,19 +42,24 @@ class PixelWindow:
             self._display = pyglet.display.Display(display)
         except Exception as error:  # each system has its own type
             raise DeviceError(f"{role}: there is no desktop to draw on ({error}).") from error
-        self._gl = pyglet.gl
-        screens = self._screens()
-        self.monitor = choose_monitor(role, list(screens), wanted, shape)
-        self._window = _cover(pyglet, screens[self.monitor])
-        self._is_damaged = False
-        self._window.push_handlers(on_expose=self._note_damage, on_close=lambda: True)
-        try:
-            self.require_in_place()
+        self._gl, self._is_damaged = pyglet.gl, False
+        with ExitStack() as cleanup:
+            cleanup.callback(_disconnect, pyglet, self._display)
+            screens = self._screens()
+            self.monitor = choose_monitor(role, list(screens), wanted, shape)
+            self._place = display, self.monitor
+            if taken := [other._role for other in _windows if other._place == self._place]:
+                raise DeviceError(
+                    f"{role}: {taken[0]} already has the monitor {self.monitor}. Choose another."
+                )
+            self._window = _cover(pyglet, screens[self.monitor])
+            cleanup.callback(self._window.close)
+            self._window.push_handlers(on_expose=self._note_damage, on_close=lambda: True)
+            self._wait_until_in_place()
             self._make_texture()
-        except BaseException:
-            self._window.close()
-            raise
-        _windows.append(self)
+            _windows.append(self)
+            cleanup.callback(_windows.remove, self)
+            self._cleanup = cleanup.pop_all()
 
     def require_in_place(self) -> None:
         """When a monitor is unplugged, the system moves its windows to another."""
@@ -82,8 +91,16 @@ class PixelWindow:
             self._present()
 
     def close(self) -> None:
-        _windows.remove(self)
-        self._window.close()
+        self._cleanup.close()
+
+    def _wait_until_in_place(self) -> None:
+        """A window manager moves a window in its own time."""
+        for _ in range(_PLACING_TRIES):
+            self._window.dispatch_events()
+            with suppress(DeviceError):
+                return self.require_in_place()
+            time.sleep(0.05)
+        return self.require_in_place()
 
     def _screens(self) -> dict[Monitor, Any]:
         return {
@@ -129,6 +146,13 @@ def _import_pyglet() -> Any:
     pyglet.options.debug_gl = False  # errors are checked once a frame instead
     pyglet.options.dpi_scaling = "real"
     return pyglet
+
+
+def _disconnect(pyglet: Any, display: Any) -> None:
+    """pyglet never closes a connection to X, which would keep the closed window alive."""
+    if sys.platform == "linux":
+        pyglet.app.platform_event_loop.select_devices.discard(display)
+        pyglet.libs.x11.xlib.XCloseDisplay(display._display)
 
 
 def _is_main(screen: Any) -> bool:

@@ -20,6 +20,14 @@ class BaslerSettings(FeatureSettings):
 
 
 class _PylonFeatures(Features):
+    """pypylon spells the same operations differently."""
+
+    def __contains__(self, name: str) -> bool:
+        try:
+            return bool(self._genapi.IsAvailable(self[name]))
+        except self._genapi.LogicalErrorException:
+            return False
+
     def get(self, name: str) -> Any:
         return self[name].Value
 

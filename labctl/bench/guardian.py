@@ -89,7 +89,8 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):  # a shutdown sends them to every process
         signal.signal(number, signal.SIG_IGN)
     parent = os.getppid()
-    switches = [_make(role, *order) for role, order in json.loads(input()).items()]
+    orders = json.loads(sys.stdin.buffer.readline())
+    switches = [_make(role, *order) for role, order in orders.items()]
     os.write(sys.stdout.fileno(), _READY)
     if not _is_dismissed(parent):
         rescues = [threading.Thread(target=_rescue, args=(switch,)) for switch in switches]

@@ -96,7 +96,7 @@ class LightSwitch(Device[S], ABC):
         self._call(self._switch_off)
         if not self._comes_true(self._is_dark, self.settings.timeout_s):
             raise DeviceError(f"{self.role} still passes light. Switch it off by hand.")
-        self.may_be_lit = False
+        self.may_be_lit = self._wants_light  # another thread may have asked for light meanwhile
 
     def _ask_for_light(self, switch_on: Callable[[], None]) -> None:
         def unless_overruled() -> None:
