@@ -1,7 +1,9 @@
 """The report of a calibration."""
 
+import re
+
+from labctl._numbers import duration
 from labctl.calibrations import Calibration
-from labctl.cli.output import duration
 from labctl.views.document import Report, Section, Table, dotted, moment
 
 
@@ -13,7 +15,7 @@ def calibration_report(calibration: Calibration, name: str = "") -> Report:
     ]
     table = Table.of(["Routine", "Finding", "Bench time", "Made"], rows)
     plots = [plot for entry in entries.values() for plot in entry.finding.plots]
-    of_twin = any(identity.endswith(" twin") for identity in calibration.identities.values())
+    of_twin = any(re.search(r"\btwin\b", name) for name in calibration.identities.values())
     warning = (
         f"Out of date: {', '.join(outdated)}. Each rests on a routine that has been repeated "
         f"since. Run `labctl calibrate {' '.join(outdated)}`."

@@ -1,14 +1,17 @@
 """What a report holds, apart from how it looks. All of its text is plain text."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
-from labctl.cli.output import number
+from labctl._numbers import number
 from labctl.plots import Plot
+from labctl.settings import with_unit
 
-MAX_ROWS = 1000
+_MAX_ROWS = 1000
+_QUANTITY = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?) (m|s|W)")
 
 Facts = list[tuple[str, str]]
 
@@ -24,7 +27,7 @@ class Table:
     def of(cls, header: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
         body = list(rows)
         numeric = [not any(isinstance(row[k], str) for row in body) for k in range(len(header))]
-        cells = [[as_text(value) for value in row] for row in body[:MAX_ROWS]]
+        cells = [[as_text(value) for value in row] for row in body[:_MAX_ROWS]]
         return cls(header, cells, numeric, len(body) - len(cells))
 
 
@@ -73,7 +76,16 @@ def dotted(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str
         elif isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
             yield from dotted({str(k): item for k, item in enumerate(value)}, f"{prefix}{key}.")
         elif value not in (None, "", []):
-            yield f"{prefix}{key}", as_text(value, 10)
+            yield f"{prefix}{key}", _with_prefix(as_text(value, 10))
+
+
+def _with_prefix(text: str) -> str:
+    """Turn "5.32e-07 m" into "532 nm", where that loses no digit."""
+    if match := _QUANTITY.fullmatch(text):
+        value = float(match[1])
+        if float(f"{value:.3g}") == value:
+            return with_unit(value, match[2])
+    return text
 
 
 def moment(iso_time: str) -> str:

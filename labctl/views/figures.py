@@ -31,6 +31,7 @@ _COLOURS_OVER_IMAGE = ("#ff3b30", "#ffffff", "#ff9ff3")
 _MARKERS = "os^Dv"
 _MAX_LEGEND_ENTRIES = 16
 _MAX_VECTOR_POINTS = 1500
+_FEW, _CROWD = 12, 200
 _LOG_DECADES = 6
 _NOT_IN_XML = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -69,8 +70,8 @@ def _own_style() -> Iterator[None]:
 def draw(plot: Plot) -> Figure:
     figure = Figure(layout="compressed" if plot.equal_axes else "constrained")
     axes = figure.add_subplot()
-    axes.set_title(_fitted(plot.title, 58), parse_math=False)
-    axes.set_xlabel(_fitted(plot.x_label, 64), parse_math=False)
+    axes.set_title(_fitted(plot.title, 50), parse_math=False)
+    axes.set_xlabel(_fitted(plot.x_label, 56), parse_math=False)
     axes.set_ylabel(_fitted(plot.y_label, 40), parse_math=False)
     if plot.image is not None:
         _draw_image(figure, axes, plot)
@@ -82,9 +83,13 @@ def draw(plot: Plot) -> Figure:
     if plot.image is None:
         _choose_ticks(axes.xaxis, [np.asarray(series.x) for series in plot.series])
         _choose_ticks(axes.yaxis, [np.asarray(series.y) for series in plot.series])
+        if plot.extent is not None:
+            axes.set(xlim=plot.extent[:2], ylim=plot.extent[2:])
         if plot.equal_axes:
-            axes.set_aspect("equal", adjustable="datalim")
-    _add_legend(figure, plot.series, handles)
+            axes.set_box_aspect(1 if plot.extent is None else None)
+            axes.set_aspect("equal", adjustable="datalim" if plot.extent is None else "box")
+    if len(plot.series) != 1 or plot.series[0].label.lower() not in plot.y_label.lower():
+        _add_legend(figure, plot.series, handles)
     return figure
 
 
@@ -125,27 +130,28 @@ def _draw_series(axes: Axes, plot: Plot) -> list[Any]:
     palette = _COLOURS if plot.image is None else _COLOURS_OVER_IMAGE
     bars = [series for series in plot.series if series.style == "bars"]
     handles: list[Any] = []
-    bars_drawn = 0
+    bars_drawn, most = 0, max((np.size(series.x) for series in plot.series), default=0)
     for index, series in enumerate(plot.series):
         round_, place = divmod(index, len(palette))
         if series.style == "bars":
             handles.append(_draw_bars(axes, series, bars_drawn, bars, palette[place]))
             bars_drawn += 1
         else:
-            handles.append(_draw_line(axes, series, palette[place], round_))
+            handles.append(_draw_line(axes, series, palette[place], round_, most > _CROWD))
     return handles
 
 
-def _draw_line(axes: Axes, series: Series, colour: str, round_: int) -> Artist:
+def _draw_line(axes: Axes, series: Series, colour: str, round_: int, crowded: bool) -> Artist:
     """`round_` counts how often the colours have been used up; it changes the marker."""
     x, y = np.asarray(series.x), np.asarray(series.y, float)
-    crowded = x.size > 200
+    crowded = crowded and x.size > _FEW  # a few points among many are there to be noticed
+    sparse = x.size <= _FEW and x.size != 2  # two points make a guide, not data
     marker = _MARKERS[round_ % len(_MARKERS)]
     looks: dict[str, dict[str, Any]] = {
-        "line": {"lw": 1.1 if crowded else 1.8, "marker": marker if x.size == 1 else ""},
+        "line": {"lw": 1.1 if crowded else 1.8, "marker": marker if sparse else "", "ms": 5},
         "dashed": {"lw": 1.4, "ls": "--", "marker": "_" if x.size == 1 else ""},
         "points": {"ls": "", "marker": marker, "ms": 3 if crowded else 6, "mew": 0, "alpha": 0.85},
-        "crosses": {"ls": "", "marker": "x", "ms": 4 if crowded else 8, "mew": 1.5},
+        "crosses": {"ls": "", "marker": "x", "ms": 4 if crowded else 7, "mew": 1.2},
     }
     dense = x.size > _MAX_VECTOR_POINTS and series.style in ("points", "crosses")
     return axes.plot(_plain(x), y, color=colour, rasterized=dense, **looks[series.style])[0]
@@ -153,8 +159,10 @@ def _draw_line(axes: Axes, series: Series, colour: str, round_: int) -> Artist:
 
 def _draw_bars(axes: Axes, series: Series, place: int, group: list[Series], colour: str) -> Any:
     """Bars of several series stand side by side."""
-    axes.xaxis.update_units(x := _plain(np.asarray(series.x)))
-    centres = np.asarray(axes.xaxis.convert_units(x), float)  # type: ignore[no-untyped-call]
+    x = _plain(np.asarray(series.x))
+    axis: Any = axes.xaxis
+    axis.update_units(x)
+    centres: Array = np.asarray(axis.convert_units(x), np.float64)
     spacing = np.diff(np.unique(centres))
     width = 0.8 * (spacing.min() if spacing.size else 1.0) / len(group)
     axes.grid(False, axis="x")
@@ -175,7 +183,7 @@ def _choose_ticks(axis: Axis, columns: list[Array]) -> None:
         if len(names) * max(len(name.get_text()) for name in names) > 56:
             axis.set_tick_params(labelrotation=90 if len(names) > 6 else 20, labelsize="small")
         return
-    values = np.concatenate([column.astype(float).ravel() for column in columns] or [[]])
+    values = np.concatenate([np.empty(0), *(column.astype(float).ravel() for column in columns)])
     values = values[np.isfinite(values)]
     if axis.get_scale() == "linear" and values.size and (values == values.round()).all():
         steps = [1, 2, 5, 10]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from labctl._arrays import Array, Floats, Ints
-from labctl.cli.output import duration, number
+from labctl._numbers import duration, number
 from labctl.plots import Plot, Series
 from labctl.runs.result import KeptFrame, Run
 from labctl.settings import with_unit
@@ -32,7 +32,7 @@ def run_report(run: Run) -> Report:
             Section("Progress", plots=curves, brief=True),
             _accuracy_section(run, history),
             Section("Machine", run.notes, list(_summary(run)), plots=run.plots()),
-            Section("Camera", plots=[_frame_plot(frame) for frame in _first_and_last(run)]),
+            Section("Camera", plots=[_frame_plot(frame) for frame in run.frames(most=2)]),
             _log_section(run),
             _calibration_section(run),
             Section("Settings", facts=list(dotted(facts["experiment"]))),
@@ -91,16 +91,16 @@ def _objective_curve(run: Run, history: dict[str, Array]) -> Iterator[Plot]:
         series.append(Series("Best known", [0, step[-1]], [run.best_known] * 2, "dashed"))
     if (broken := np.isfinite(objective) & ~feasible).any():
         series[0] = Series("Feasible state", step[feasible], objective[feasible], "points")
-        series.append(Series("Infeasible state", step[broken], objective[broken], "points"))
+        series.append(Series("Infeasible state", step[broken], objective[broken], "crosses"))
     yield Plot("Objective", "Step", "Objective (problem's units)", series)
 
 
 def _energy_curve(run: Run, history: dict[str, Array]) -> Iterator[Plot]:
     if not np.isfinite(history["energy"]).any():
         return
-    label = "Measured" if run.facts["bench"] else "Computed"
-    series = [Series(label, history["time_s"], history["energy"])]
-    if np.isfinite(history["exact_energy"]).any():
+    on_bench = run.facts["bench"] is not None
+    series = [Series("Measured" if on_bench else "", history["time_s"], history["energy"])]
+    if on_bench and np.isfinite(history["exact_energy"]).any():
         series.append(Series("Exact", history["time_s"], history["exact_energy"], "dashed"))
     yield Plot("Energy", "Time (s)", "Energy (problem's units)", series)
 
@@ -139,16 +139,9 @@ def _summary(run: Run) -> Iterator[tuple[str, str]]:
             yield key.replace("_", " ").capitalize(), as_text(value, 4)
 
 
-def _first_and_last(run: Run) -> list[KeptFrame]:
-    kept: list[KeptFrame] = []
-    for frame in run.frames():
-        kept[1:] = [frame]
-    return kept
-
-
 def _frame_plot(frame: KeptFrame) -> Plot:
-    when = f"at step {frame.step:,}, exposed for {with_unit(frame.exposure_s, 's')}"
-    plot = Plot("", "", "", image_label="Counts", log="z", equal_axes=True)
+    when = f"at step {frame.step:,}, {with_unit(frame.exposure_s, 's')} exposure"
+    plot = Plot("", "", "", image_label="Counts", equal_axes=True)
     if len(frame.windows) > 1:
         return replace(
             plot,
@@ -164,6 +157,7 @@ def _frame_plot(frame: KeptFrame) -> Plot:
         x_label="Camera column (px)",
         y_label="Camera row (px)",
         image=frame.counts[0],
+        log="z",
         extent=(window.left - 0.5, window.right - 0.5, window.bottom - 0.5, window.top - 0.5),
     )
 

@@ -6,31 +6,28 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from labctl._stored import Tree
 from labctl.bench import Bench, BenchPlan
 from labctl.calibrations import Calibration
 from labctl.calibrations.procedure import kept_calibration
-from labctl.devices import AimBoard, Laser, Shutter, Window
+from labctl.devices import AimBoard, Camera, CameraSettings, Laser, LaserSettings, Shutter
 from labctl.devices.aim_board import RAIL_V, Anneal
+from labctl.devices.light import LightSwitch
 from labctl.errors import (
     CalibrationError,
     DeviceError,
     InputError,
     LabctlError,
     TransientError,
-    suggestion,
 )
-from labctl.settings import Settings, parse, with_unit
+from labctl.views.live.choices import Choices
 from labctl.views.live.patterns import PATTERNS, brightest_level, expected_geometry, grey_levels
 from labctl.views.live.server import serving
 from labctl.views.live.spot import Spot, measure_spot
 from labctl.views.live.subject import Sample, Subject, traces_sample
 
 _ROUND_S = 0.08
-_FIRST_REGION_PX = 320
-_SMALLEST_REGION_PX = 16
 _SMALLEST_CORE_PX = 2.0
 _WANTED_FILL, _GOOD_FILLS = 0.65, (0.4, 0.9)
 _LONGEST_AUTOMATIC_S = 0.2
@@ -58,17 +55,6 @@ def align(plan: BenchPlan, announce: Callable[[str], None], port: int = 0) -> No
             raise
 
 
-class Choices(Settings):
-    """What the user has set on the page."""
-
-    pattern: str = "grating"
-    period_px: int = Field(default=48, ge=2, le=1024)
-    exposure_s: float | None = Field(default=None, gt=0)
-    """None for automatic."""
-    power_w: float | None = Field(default=None, ge=0)
-    region: tuple[int, int, int, int] | None = None
-
-
 class Alignment(Subject):
     """`run` uses the devices. The server's thread leaves it wishes to pick up."""
 
@@ -79,8 +65,8 @@ class Alignment(Subject):
         self._plan = plan
         self._calibration = calibration
         self._geometry = expected_geometry(bench.spec, calibration)
-        self._camera, self._laser = bench.get("camera"), bench.get("laser")
-        self._choices = Choices(power_w=self._laser and self._laser.settings.working_power_w)
+        self._laser: Laser[LaserSettings] | None = bench.get("laser")
+        self._choices = Choices.first(self._laser)
         self._applied: Choices | None = None
         self._switch_on = threading.Event()
         self._spot: Spot | None = None
@@ -90,50 +76,55 @@ class Alignment(Subject):
 
     def run(self) -> None:
         """Keep measuring until the page's stop button. The light starts off."""
-        if panel := self.bench.get("amplitude_slm"):
-            panel.show(np.full(panel.shape, brightest_level(panel.settings, self._calibration)))
-        if board := self.bench.get("board"):
-            board.load(board.settings.top_code * np.eye(board.channels, dtype=int))
         while not self._stopping:
             start_s = time.perf_counter()
             try:
                 self.refresh()
-            except TransientError as fault:
+            except (TransientError, InputError) as fault:  # a laser may refuse a low power
                 self.error = str(fault)
             # Not on the bench's clock: a twin would run flat out, for nobody to see.
             time.sleep(max(start_s + _ROUND_S - time.perf_counter(), 0))
 
     def refresh(self) -> None:
+        if self._applied is None:
+            self._prepare()
         self._apply(self._choices)
         self._switch()
         for device in self.bench.values():
             device.status()
-        if self._camera:
-            self._look()
+        if camera := self.bench.get("camera"):
+            self._look(camera)
         if board := self.bench.get("board"):
             self._drive(board)
-        self.error = None
+
+    def _prepare(self) -> None:
+        if panel := self.bench.get("amplitude_slm"):
+            panel.show(np.full(panel.shape, brightest_level(panel.settings, self._calibration)))
+        if board := self.bench.get("board"):
+            board.load(board.settings.top_code * np.eye(board.channels, dtype=int))
 
     def _apply(self, choices: Choices) -> None:
+        before, self._applied = self._applied, choices
+
         def changed(*names: str) -> bool:
-            before = self._applied
             return any(not before or getattr(before, n) != getattr(choices, n) for n in names)
 
         if (slm := self.bench.get("slm")) and changed("pattern", "period_px"):
             slm.show(grey_levels(PATTERNS[choices.pattern], choices.period_px, slm.settings))
         if choices.exposure_s and changed("exposure_s"):
-            self._camera.exposure_s = choices.exposure_s
+            self.bench["camera"].exposure_s = choices.exposure_s
         if self._laser and self._laser.may_be_lit and changed("power_w"):
-            self._laser.power_w = choices.power_w
-        self._applied = choices
+            self._laser.power_w = choices.power_w or 0.0
 
     def _switch(self) -> None:
-        if self._switch_on.is_set():
-            try:
-                self._light_on()
-            except DeviceError:
-                if self._switch_on.is_set():  # otherwise the light-off button cut it short
-                    raise
+        if not self._switch_on.is_set():
+            return
+        try:
+            self._light_on()
+        except DeviceError:
+            if self._switch_on.is_set():  # otherwise the light-off button cut it short
+                raise
+        finally:
             if not self._switch_on.is_set():
                 self.bench.light_off()
             self._switch_on.clear()
@@ -148,22 +139,17 @@ class Alignment(Subject):
             if isinstance(device, Shutter):
                 device.unblock()
 
-    def _look(self) -> None:
-        region, slm = self._region(), self.bench.get("slm")
-        core_px = self._geometry.first_null_px(slm.settings) if self._geometry else 0.0
-        counts = self._camera.grab(region)
-        self._spot = measure_spot(counts, region, max(core_px, _SMALLEST_CORE_PX))
-        lit = all(switch["lit"] for switch in self.bench_state()["light"])
+    def _look(self, camera: Camera[CameraSettings]) -> None:
+        centre, core_px = camera.area.centre, _SMALLEST_CORE_PX
+        if geometry := self._geometry:
+            centre = geometry.origin_px[0], geometry.origin_px[1]
+            core_px = max(geometry.first_null_px(self.bench["slm"].settings), core_px)
+        window = self._choices.window(camera.area, centre)
+        counts = camera.grab(window)
+        self._spot = spot = measure_spot(counts, window, core_px)
+        lit = all(d.may_be_lit for d in self.bench.values() if isinstance(d, LightSwitch))
         if self._choices.exposure_s is None and lit:
-            self._adjust_exposure(self._spot.peak if self._spot else np.median(counts))
-
-    def _adjust_exposure(self, peak: float) -> None:
-        camera, fill = self._camera, peak / self._camera.full_scale
-        if not _GOOD_FILLS[0] <= fill <= _GOOD_FILLS[1]:
-            factor = 1 / 8 if fill >= 1 else _WANTED_FILL / max(fill, _WANTED_FILL / 8)
-            wanted_s = min(camera.exposure_s * factor, _LONGEST_AUTOMATIC_S)
-            limits = camera.settings.min_exposure_s, camera.settings.max_exposure_s
-            camera.exposure_s = float(np.clip(wanted_s, *limits))
+            _adjust_exposure(camera, spot.peak if spot else float(np.median(counts)))
 
     def _drive(self, board: AimBoard[Any]) -> None:
         """Each channel feeds only itself, so all should behave alike."""
@@ -174,17 +160,6 @@ class Alignment(Subject):
         about = {"x_label": "Input (V)", "first": -RAIL_V, "stride": inputs_v[1] - inputs_v[0]}
         volts = board.multiply(np.repeat(inputs_v[:, None], board.channels, axis=1))
         self._sweep = traces_sample(volts, about)
-
-    def _region(self) -> Window:
-        """The chosen region, or one around the zero order, moved onto the sensor if need be."""
-        area: Window = self._camera.area
-        centre = self._geometry.origin_px if self._geometry else area.centre
-        first = Window.around(centre[0], centre[1], _FIRST_REGION_PX)
-        top, left, rows, cols = self._choices.region or first
-        rows = min(max(rows, _SMALLEST_REGION_PX), area.rows)
-        cols = min(max(cols, _SMALLEST_REGION_PX), area.cols)
-        top = min(max(top, area.top), area.bottom - rows)
-        return Window(top, min(max(left, area.left), area.right - cols), rows, cols)
 
     def traces(self) -> Sample | None:
         return self._sweep or super().traces()
@@ -205,7 +180,8 @@ class Alignment(Subject):
             "notes": notes,
             "choices": self._choices.model_dump(),
             "patterns": {name: {"label": p.label, "use": p.use} for name, p in PATTERNS.items()},
-            "spot": spot and {**spot._asdict(), "fill": spot.peak / self._camera.full_scale},
+            "spot": spot
+            and {**spot._asdict(), "fill": spot.peak / self.bench["camera"].full_scale},
             "spots": self._expected_spots(),
             **self.bench_state(),
         }
@@ -221,8 +197,9 @@ class Alignment(Subject):
         ]
 
     def command(self, name: str, value: Any) -> None:
+        self.error = None
         if name == "choose":
-            self._choices = self._checked(value)
+            self._choices = self._choices.changed(value, self.bench.spec)
         elif name == "light-on":
             self._switch_on.set()
         elif name == "light-off":
@@ -234,24 +211,11 @@ class Alignment(Subject):
         else:
             raise InputError(f"Alignment takes choose, light-on, light-off and stop, not {name!r}.")
 
-    def _checked(self, changes: Any) -> Choices:
-        if not isinstance(changes, dict):
-            raise InputError("Choices are a JSON object.")
-        choices = parse(Choices, {**self._choices.model_dump(), **changes}, "The page")
-        if choices.pattern not in PATTERNS:
-            advice = suggestion(choices.pattern, PATTERNS)
-            raise InputError(f"There is no pattern {choices.pattern!r}. {advice}")
-        if choices.exposure_s:
-            camera = self.bench["camera"].settings
-            limits = camera.min_exposure_s, camera.max_exposure_s
-            _require_within("exposure", choices.exposure_s, "s", *limits)
-        if "power_w" in changes:
-            _require_within("power", choices.power_w, "W", 0.0, self.bench["laser"].max_power_w)
-        return choices
 
-
-def _require_within(what: str, value: float | None, unit: str, low: float, high: float) -> None:
-    if value is None or not low <= value <= high:
-        raise InputError(
-            f"The {what} must be from {with_unit(low, unit)} to {with_unit(high, unit)}."
-        )
+def _adjust_exposure(camera: Camera[CameraSettings], peak: float) -> None:
+    fill = peak / camera.full_scale
+    if not _GOOD_FILLS[0] <= fill <= _GOOD_FILLS[1]:
+        factor = 1 / 8 if fill >= 1 else _WANTED_FILL / max(fill, _WANTED_FILL / 8)
+        wanted_s = min(camera.exposure_s * factor, _LONGEST_AUTOMATIC_S)
+        limits = camera.settings.min_exposure_s, camera.settings.max_exposure_s
+        camera.exposure_s = float(np.clip(wanted_s, *limits))

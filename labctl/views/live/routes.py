@@ -1,8 +1,10 @@
 """The page's addresses. All lie under the token, and answer only the page itself."""
 
 import asyncio
+import math
 import secrets
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +26,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 _MAX_COMMAND_BYTES = 4096
+_GONE_AFTER_S, _LAST_LOOK_S = 3.0, 6.0
 _REST_S = 0.015
 """After each sample. It bounds what all browsers together can take from the run's thread."""
 
@@ -31,7 +34,8 @@ _REST_S = 0.015
 class Routes:
     def __init__(self, subject: Subject, token: str, port: int) -> None:
         self.visited = threading.Event()
-        self.end_seen = threading.Event()
+        self._end_seen = threading.Event()
+        self._asked_at = -math.inf
         self._subject = subject
         self._token = token
         self._hosts = {f"127.0.0.1:{port}", f"localhost:{port}"}
@@ -52,6 +56,13 @@ class Routes:
         )
         return application
 
+    def allow_last_look(self) -> None:
+        """Give a browser that is still there a moment to learn how it all ended."""
+        limit = time.monotonic() + _LAST_LOOK_S
+        while time.monotonic() < min(self._asked_at + _GONE_AFTER_S, limit):
+            if self._end_seen.wait(0.05):
+                return
+
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         host = request.headers.get("Host")
@@ -62,6 +73,7 @@ class Routes:
         offered = request.path.removeprefix("/").partition("/")[0].encode(errors="replace")
         if not secrets.compare_digest(offered, self._token.encode()):
             raise web.HTTPForbidden(text="Open the whole link that labctl printed, with its token.")
+        self._asked_at = time.monotonic()
         response = await handler(request)
         response.headers.update(_HEADERS)
         return response
@@ -103,7 +115,7 @@ class Routes:
     async def _command(self, request: web.Request) -> web.Response:
         name, value = request.match_info["name"], None
         if name == "goodbye":
-            self.end_seen.set()
+            self._end_seen.set()
             return web.Response(status=204)
         with suppress(ValueError, RecursionError):  # the command says what it takes
             value = await request.json()

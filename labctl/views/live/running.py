@@ -93,6 +93,9 @@ class RunPage(Subject, Watcher):
         self._trace.add(progress)
 
     def end(self, run: Run) -> None:
+        if last := self._progress:  # a run that is stopped has gone a little further
+            best = run.objective if run.feasible and run.objective is not None else math.nan
+            self._progress = last._replace(step=run.steps, time_s=run.bench_s, best=best)
         self._outcome, self._routine = run, None
 
     def counted(self, done: int, total: int) -> None:

@@ -17,7 +17,6 @@ from labctl.views.live.subject import Subject
 
 _LOOPBACK = "127.0.0.1"
 _BROWSER_START_S = 10.0
-_LAST_LOOK_S = 1.5
 _SHUTDOWN_S = 0.2
 
 
@@ -42,8 +41,7 @@ def serving(subject: Subject, announce: Callable[[str], None], port: int = 0) ->
         finally:
             subject.ended = True
             try:
-                if routes.visited.is_set():
-                    routes.end_seen.wait(_LAST_LOOK_S)
+                routes.allow_last_look()
             finally:
                 run(runner.cleanup())
 

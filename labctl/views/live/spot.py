@@ -6,12 +6,14 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from labctl._arrays import Ints
+from labctl._arrays import Floats, Ints
 from labctl.devices import Window
 
 _SURROUND = 6
 """Light is counted out to this many core radii."""
 _LEAST_SIGNAL_TO_NOISE = 8
+_HOT_RATIO = 20
+_SUBPIXELS = 4
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -34,24 +36,27 @@ def measure_spot(counts: Ints, window: Window, core_px: float) -> Spot | None:
     smooth = cv2.medianBlur(counts.astype(np.uint16), 3)  # a hot pixel is not a spot
     if smooth.max() < black + _LEAST_SIGNAL_TO_NOISE * noise:
         return None
-    top_row, top_col = divmod(int(smooth.argmax()), counts.shape[1])
-    near = Window(top_row, top_col, 1, 1).grown(math.ceil(2 * _SURROUND * core_px))
+    top, left = divmod(int(smooth.argmax()), counts.shape[1])
+    near = Window(top, left, 1, 1).grown(math.ceil(2 * _SURROUND * core_px))
     near = near.overlap(Window(0, 0, *counts.shape))
-    light = counts[near.slices] - black
+    light, typical = counts[near.slices] - black, smooth[near.slices] - black
+    is_hot = light > _HOT_RATIO * np.maximum(typical, noise)
+    light = np.where(is_hot, typical, light)
     rows, cols = np.mgrid[near.slices]
-    height = light[np.hypot(rows - top_row, cols - top_col) < 2].max()
-    above_half = (light >= height / 2) & (smooth[near.slices] - black >= height / 20)
-    above_half[top_row - near.top, top_col - near.left] = True
-    # Weights that fall to nothing at the edge keep the centre from jumping as pixels cross it.
-    weights = np.where(above_half, np.maximum(light - height / 2, 1e-9), 0)
+    # Weights that fall to nothing at half maximum keep the centre from jumping between pixels.
+    weights = np.maximum(light - light.max() / 2, 0)
     row, col = (float(np.average(place, weights=weights)) for place in (rows, cols))
-    distance = np.hypot(rows - row, cols - col)
-    in_core = np.clip(core_px + 0.5 - distance, 0, 1)
-    total = max(light[distance <= _SURROUND * core_px].sum(), height)
-    return Spot(
-        window.top + row,
-        window.left + col,
-        width_px=2 * math.sqrt(above_half.sum() / math.pi),
-        sharpness=float(np.clip((light * in_core).sum() / total, 0, 1)),
-        peak=int(height + black),
-    )
+    sharpness = _encircled_energy(light, np.hypot(rows - row, cols - col), core_px)
+    peak = int(light.max() + black)
+    return Spot(window.top + row, window.left + col, _full_width(light), sharpness, peak)
+
+
+def _full_width(light: Floats) -> float:
+    fine = cv2.resize(light, None, fx=_SUBPIXELS, fy=_SUBPIXELS, interpolation=cv2.INTER_LANCZOS4)
+    return 2 * math.sqrt(np.count_nonzero(fine >= fine.max() / 2) / math.pi) / _SUBPIXELS
+
+
+def _encircled_energy(light: Floats, distance_px: Floats, core_px: float) -> float:
+    in_core = np.sum(light * np.clip(core_px + 0.5 - distance_px, 0, 1))
+    total = max(light[distance_px <= _SURROUND * core_px].sum(), light.max())
+    return float(np.clip(in_core / total, 0, 1))

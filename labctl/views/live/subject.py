@@ -76,7 +76,12 @@ def traces_sample(volts: Array, about: Tree) -> Sample:
 def _light(bench: Bench) -> list[Tree]:
     """A laser or shutter counts as lit until it has confirmed that it is dark."""
     return [
-        {"role": role, "laser": isinstance(device, Laser), "lit": device.may_be_lit}
+        {
+            "role": role,
+            "laser": isinstance(device, Laser),
+            "lit": device.may_be_lit,
+            "by_hand": not device.remote,
+        }
         for role, device in bench.items()
         if isinstance(device, LightSwitch)
     ]

@@ -54,11 +54,11 @@ export class Drawing {
     const [right, bottom] = [box.left + box.width, box.top + box.height];
     const toX = (value) => box.left + (box.width * (value - x.range[0])) / (x.range[1] - x.range[0]);
     const toY = (value) => box.top + (box.height * (value - y.range[0])) / (y.range[1] - y.range[0]);
-    for (const tick of ticks(x.range, box.width / 90, x.whole)) {
+    for (const tick of ticksOf(x, box.width / 80)) {
       this.line([[toX(tick), grid ? box.top : bottom], [toX(tick), bottom + 4]], LINE);
       this.text(number(tick), toX(tick), bottom + 13);
     }
-    for (const tick of ticks(y.range, box.height / 42, y.whole)) {
+    for (const tick of ticksOf(y, box.height / 42)) {
       this.line([[box.left - 4, toY(tick)], [grid ? right : box.left, toY(tick)]], LINE);
       this.text(number(tick), box.left - 7, toY(tick), "right");
     }
@@ -67,6 +67,9 @@ export class Drawing {
     return { toX, toY };
   }
 }
+
+const ticksOf = ({ range, whole, limits: [low, high] = [-Infinity, Infinity] }, most) =>
+  ticks(range, most, whole).filter((tick) => tick >= low && tick < high);
 
 /** Round values within a range, about `most` of them at most. */
 export function ticks(range, most, whole = false) {

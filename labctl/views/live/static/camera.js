@@ -1,6 +1,6 @@
 // The camera: one image, or many small windows as tiles and at their places on the sensor.
 
-import { Drawing } from "./axes.js";
+import { Drawing, LINE } from "./axes.js";
 import { Scale } from "./colours.js";
 import { enclosing, Viewer } from "./viewer.js";
 import { duration, element, reveal, write } from "./words.js";
@@ -16,7 +16,7 @@ class Tiles extends Drawing {
   draw() {
     if (!this.pieces) return;
     const { pieces } = this;
-    const [width, height, gap] = [this.width - 76, this.height - 12, pieces.length > 32 ? 3 : 10];
+    const [width, height, gap] = [this.width - 76, this.height - 12, pieces.length > 32 ? 6 : 14];
     const caption = pieces.length > 32 ? 0 : 18;
     const sideFor = (across) => Math.min(width / across - gap, height / Math.ceil(pieces.length / across) - gap - caption);
     const across = pieces.map((_, k) => k + 1).reduce((best, n) => (sideFor(n) > sideFor(best) ? n : best));
@@ -26,10 +26,19 @@ class Tiles extends Drawing {
       const [x, y] = [left + (k % across) * (side + gap), top + Math.floor(k / across) * (side + gap + caption)];
       const size = side / Math.max(picture.width, picture.height);
       this.pen.drawImage(picture, x, y + caption, picture.width * size, picture.height * size);
+      this.drawLevel(x, y + caption + picture.height * size, side, peak / this.scale.top);
       if (caption) this.text(String(k + 1), x, y + 9, "left", "white");
       if (caption && side > 90) this.text(`peak ${peak}`, x + side, y + 9, "right");
     });
     this.scale.drawBar(this, 8, height - 8);
+  }
+
+  /** A linear bar under a tile, since a log scale hides the differences that the machine reads. */
+  drawLevel(x, y, width, fill) {
+    const thickness = Math.max(width / 18, 2);
+    const bar = (share, colour) => this.line([[x, y + thickness], [x + share * width, y + thickness]], colour, thickness);
+    bar(1, LINE);
+    bar(fill, "white");
   }
 }
 
@@ -62,11 +71,12 @@ export class CameraCard {
       return { ...piece, peak: values.reduce((a, b) => Math.max(a, b)), label: count > MOST_NUMBERED ? "" : String(k + 1) };
     });
     this.pieces = pieces;
-    const marks = state.spots;
-    const fit = count > 1 ? enclosing([...frame.windows, ...marks.map(({ at }) => [...at, 1, 1])], 0.15) : frame.windows[0];
+    // Among many windows a label would cover some, so the note explains the mark.
+    const marks = state.spots.map((mark) => (count > 1 ? { ...mark, label: "" } : mark));
+    const fit = count > 1 ? enclosing([...frame.windows, ...marks.map(({ at }) => [...at, 1, 1])], 0.06) : frame.windows[0];
     reveal("tiles-card", count > 1);
     if (count > 1) this.tiles.show(pieces, scale);
-    write("tiles-note", `${count} of ${rows} × ${cols} px, exposed for ${duration(state.camera.exposure_s)}`);
+    write("tiles-note", `${count} windows of ${rows} × ${cols} px, exposed for ${duration(state.camera.exposure_s)}`);
     write("camera-title", count > 1 ? "On the sensor" : "Camera");
     write("saturated", `${frame.saturated} px saturated`);
     reveal("saturated", frame.saturated);
@@ -78,7 +88,7 @@ export class CameraCard {
   scaleFor({ values, top }) {
     const log = element("log").checked;
     const darkest = values.reduce((a, b) => Math.min(a, b));
-    const low = log ? [1000, 100, 10, 1].find((step) => step === 1 || (step <= darkest && step * 30 < top)) : 0;
+    const low = log ? ([100, 10].find((step) => step <= darkest && step * 400 < top) ?? 1) : 0;
     if (this.scale?.low !== low || this.scale.top !== top) {
       this.scale = new Scale({ low, top, log, camera: true, label: "Counts" });
     }
@@ -94,7 +104,8 @@ export class CameraCard {
       const [row, col] = pixel.map((place, k) => Math.floor((place - piece.region[k]) / binning));
       write("camera-note", `row ${pixel[0]}, column ${pixel[1]}: ${piece.values[row * shape[2] + col]}`);
     } else {
-      write("camera-note", shape[0] > 1 ? "" : duration(this.state.camera.exposure_s));
+      const legend = this.state.spots.length ? "+ is the zero order" : "";
+      write("camera-note", shape[0] > 1 ? legend : duration(this.state.camera.exposure_s));
     }
   }
 }

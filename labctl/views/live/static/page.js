@@ -41,6 +41,11 @@ function showError() {
   reveal("error", text);
 }
 
+function lightInWords({ role, laser, lit, by_hand: byHand }) {
+  const [on, off] = laser ? ["ON", "off"] : ["OPEN", "closed"];
+  return `${role} ${lit ? on : off}${byHand ? " (by hand: see the terminal)" : ""}`;
+}
+
 function showHeader() {
   const { light, mode } = state;
   document.title = `${state.title} · labctl`;
@@ -55,9 +60,8 @@ function showHeader() {
   reveal("light", hasLight && (light || !state.ended));
   reveal("light-off", hasLight);
   reveal("light-on", hasLight && mode === "alignment");
-  const words = ({ role, laser, lit }) => `${role} ${laser ? (lit ? "ON" : "off") : lit ? "OPEN" : "closed"}`;
   const lasers = light?.filter(({ laser }) => laser);
-  write("light", light ? light.map(words).join(", ") : "laser may be ON");
+  write("light", light ? light.map(lightInWords).join(", ") : "laser may be ON");
   element("light").classList.toggle("lit", !light || (lasers.length ? lasers : light).some(({ lit }) => lit));
   element("light-on").disabled = Boolean(light?.every(({ lit }) => lit));
 }
@@ -89,7 +93,7 @@ async function showTraces() {
   if (!volts) return;
   const [rows, shown] = volts.shape;
   const x = Array.from({ length: rows }, (_, k) => volts.first + k * volts.stride);
-  const curves = Array.from({ length: shown }, (_, k) => ({ label: String(k), y: column(volts, k) }));
+  const curves = Array.from({ length: shown }, (_, k) => ({ label: String(k + 1), y: column(volts, k) }));
   const which = shown < state.board.channels ? `the first ${shown} of ${state.board.channels}; ` : "";
   write("traces-note", which + (state.mode === "run" ? "the latest anneal" : "each feeds only itself"));
   traces.show(x, curves, volts.x_label, "Voltage (V)", RAILS_V);

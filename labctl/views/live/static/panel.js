@@ -25,7 +25,8 @@ export class PanelCard {
     if (!sample) return;
     this.sample = sample;
     const [[rows, cols], board] = [sample.shape, role === "board"];
-    const area = [0, 0, rows, cols];
+    this.first = board ? 1 : 0; // channels count from 1
+    const area = [this.first, this.first, rows, cols];
     const scale = new Scale({ top: sample.top, label: board ? "Code" : "Grey level" });
     const pieces = [{ region: area, picture: scale.picture(sample.values, rows, cols) }];
     const labels = board ? ["Detector", "Channel"] : ["Row (px)", "Column (px)"];
@@ -35,8 +36,10 @@ export class PanelCard {
 
   point(pixel) {
     const { values, shape } = this.sample;
-    const inside = pixel?.every((place, k) => place >= 0 && place < shape[k]);
-    write("panel-note", inside ? `row ${pixel[0]}, column ${pixel[1]}: ${values[pixel[0] * shape[1] + pixel[1]]}` : "");
+    const index = pixel?.map((place) => place - this.first);
+    const inside = index?.every((place, k) => place >= 0 && place < shape[k]);
+    const value = inside && values[index[0] * shape[1] + index[1]];
+    write("panel-note", inside ? `row ${pixel[0]}, column ${pixel[1]}: ${value}` : "");
   }
 }
 

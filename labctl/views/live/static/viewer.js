@@ -5,6 +5,7 @@ import { Drawing, FAINT, LINE } from "./axes.js";
 
 const MARK = "#ffffff";
 const FEWEST_PIXELS = 6;
+const SMALLEST_WINDOW = 7;
 const MAP_WIDTH = 64;
 
 export class Viewer extends Drawing {
@@ -65,7 +66,12 @@ export class Viewer extends Drawing {
     const centre = [within(top + rows / 2, area[0], area[2]), within(left + cols / 2, area[1], area[3])];
     this.view = [centre[0] - high / 2, centre[1] - wide / 2, high, wide];
     // A pixel's number stands at its middle.
-    const axis = (k) => ({ label: labels[k], whole: true, range: [0, this.view[k + 2]].map((d) => this.view[k] + d - 0.5) });
+    const axis = (k) => ({
+      label: labels[k],
+      range: [this.view[k] - 0.5, this.view[k] + this.view[k + 2] - 0.5],
+      limits: [area[k], area[k] + area[k + 2]],
+      whole: true,
+    });
     const { toX, toY } = this.axes(box, axis(1), axis(0), false);
     const onScreen = (r) => [toX(r[1] - 0.5), toY(r[0] - 0.5), r[3] * this.magnification, r[2] * this.magnification];
     scale.drawBar(this, box.top, box.height);
@@ -83,12 +89,15 @@ export class Viewer extends Drawing {
 
   drawPiece({ picture, label }, [x, y, width, height]) {
     const { pen } = this;
+    // One of several small windows is outlined, and never drawn too small to see.
+    const more = label === undefined ? 0 : Math.max(SMALLEST_WINDOW - width, 0);
+    const place = [x - more / 2, y - more / 2, width + more, height + more];
     Object.assign(pen, { imageSmoothingEnabled: width < picture.width, imageSmoothingQuality: "high" });
-    pen.drawImage(picture, x, y, width, height);
+    pen.drawImage(picture, ...place);
     if (label === undefined) return;
     Object.assign(pen, { strokeStyle: MARK, lineWidth: 1 });
-    pen.strokeRect(x - 2, y - 2, width + 4, height + 4);
-    this.text(label, x + width + 6, y + height / 2, "left", MARK);
+    pen.strokeRect(...place);
+    this.text(label, x + width + more / 2 + 4, y + height / 2, "left", MARK);
   }
 
   /** A cross with an open middle, which leaves the spot itself to be seen. */
