@@ -15,7 +15,7 @@ from labctl.problems.spatial import SpatialProblem
 from labctl.runs import Machine, Step, Task
 
 _COOLING = 0.003
-_FIRST_REWARD = 0.1
+_FIRST_REWARD = 0.15
 _FULL_REWARD_FROM = 0.85
 _VOLUME_OF_ALL_REPLICAS = 4096
 _VOLUME_OF_A_ROW = 2_000_000
@@ -25,7 +25,7 @@ _FEWEST_IN_A_ROW = 10
 
 class MomentumSettings(EncodingSettings):
     temperature: PositiveFloat | None = None
-    """At the start, in the objective's units; by default, the rms field of a random state."""
+    """At the start, in the objective's units; by default, found from the couplings."""
     final_temperature: PositiveFloat | None = None
     dropout: float = Field(0.25, gt=0, le=1)
     """p at the start: the chance that a spin is let go of by the other layer. It falls to 0."""
@@ -45,7 +45,8 @@ class _Model:
     offset: float
     bonds: Floats
     """w_i = sum_j |J_ij| / 2, which ties each spin to itself in the other layer."""
-    rms_field: float
+    melting: float
+    """A temperature at which no order is left, from the rms field of a random state."""
     rewards: Floats
     """The part of the fields that draws each item into some cluster."""
     decode: Callable[[Array], Array]
@@ -67,7 +68,7 @@ class MomentumAnnealing(Machine[MomentumSettings]):
             self._model = _by_matrix(problem, settings, task.seed)
         fields = self._model.fields
         self.notes += self._model.notes
-        typical = self._model.rms_field or float(abs(fields).mean()) or 1.0
+        typical = self._model.melting or float(abs(fields).mean()) or 1.0
         self._hot = settings.temperature or typical
         self._cold = settings.final_temperature or self._hot * _COOLING
         replicas = settings.replicas or min(
@@ -169,7 +170,7 @@ def _by_fft(problem: SpatialProblem) -> _Model:
         ising.fields.astype(np.float32),
         ising.offset,
         (ising.absolute_sums() / 2).astype(np.float32),
-        math.sqrt(squares.mean()),
+        math.sqrt(squares.mean()) * (1 if problem.choices == 1 else 2),
         ((qubo.biases - unpenalised.biases) / 2).astype(np.float32),
         lambda spins: problem.decode((spins > 0).astype(np.int8)),
         [],

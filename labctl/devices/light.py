@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, ClassVar, Self, TypeVar
+from weakref import WeakMethod
 
 from pydantic import Field, model_validator
 
@@ -45,7 +46,7 @@ class InterlockLatch:
     """Remembers a tripped interlock for all of a bench's lasers and shutters. It has no reset."""
 
     def __init__(self, on_trip: Callable[[], None]) -> None:
-        self._on_trip = on_trip
+        self._on_trip = WeakMethod(on_trip)  # a cycle would keep a closed twin's arrays alive
         self._cause: InterlockError | None = None
 
     def trip(self, cause: InterlockError) -> None:
@@ -53,7 +54,8 @@ class InterlockLatch:
             self._cause = cause
             # Some lasers restart by themselves when the door shuts, unless they are told not to.
             with suppress(LabctlError):
-                self._on_trip()
+                if on_trip := self._on_trip():
+                    on_trip()
 
     def require_clear(self) -> None:
         if self._cause is not None:

@@ -87,11 +87,8 @@ class Trials:
         """
         rest = self._cost + firm * coefficient
         terms, offsets = loose * coefficient, np.zeros(len(loose.weights))
-        best = (
-            self._mean_best(self._anneal(rest + terms, self._sweeps // 5, 10)),
-            terms,
-            coefficient,
-        )
+        stages = self._anneal(rest + terms, self._sweeps // 5, 10)
+        best = self._mean_best(stages), terms, coefficient
         for _ in range(0 if self._large else _MAX_STEPS_OF_FOUR):
             coefficient /= 4
             for _ in range(3):

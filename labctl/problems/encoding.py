@@ -102,7 +102,7 @@ def _encode_constrained(
     if len(loose.weights):
         loose, weight = trials.softened(firm, loose, penalty)
         if weight < penalty:
-            notes.append(f"Inequalities get {weight:.3g}, with which trials saw better solutions.")
+            notes.append(f"For inequalities it is {weight:.3g}, which gave better solutions.")
     return Encoding(Ising.from_form(cost + firm * penalty + loose), decode, notes, penalty)
 
 

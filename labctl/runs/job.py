@@ -13,6 +13,7 @@ from labctl.problems import Problem, load_problem
 from labctl.runs.choice import candidates, find_machine
 from labctl.runs.experiment import Experiment, Options, is_bundled_bench
 from labctl.runs.machine import Machine, Task
+from labctl.runs.unstated import Unstated
 from labctl.settings import parse
 
 
@@ -53,19 +54,31 @@ def no_devices() -> BenchSpec:
 def problem_of(experiment: Experiment) -> Problem:
     if experiment.problem is not None:
         return experiment.problem
-    return load_problem(experiment.options().problem, experiment.source, experiment.folder)
+    options = experiment.options()
+    if (
+        not options.problem
+        and (named := _named(experiment, options))
+        and not named[1].needs_problem
+    ):
+        return Unstated()
+    return load_problem(options.problem, experiment.source, experiment.folder)
 
 
 def prepare(experiment: Experiment) -> Job:
     """Check everything that can be checked without a bench, and build the machine."""
     options, problem = experiment.options(), problem_of(experiment)
+    if named := _named(experiment, options):
+        return _build(experiment, options, problem, *named)
+    return _build_first_that_fits(experiment, options, problem)
+
+
+def _named(experiment: Experiment, options: Options) -> tuple[str, type[Machine[Any]]] | None:
     if experiment.machine_type is not None:
-        name = experiment.machine_type.__name__
-        return _build(experiment, options, problem, name, experiment.machine_type)
-    if "name" not in options.machine:
-        return _build_first_that_fits(experiment, options, problem)
-    name = str(options.machine["name"])
-    return _build(experiment, options, problem, name, find_machine(name, experiment.folder))
+        return experiment.machine_type.__name__, experiment.machine_type
+    if "name" in options.machine:
+        name = str(options.machine["name"])
+        return name, find_machine(name, experiment.folder)
+    return None
 
 
 def _build_first_that_fits(experiment: Experiment, options: Options, problem: Problem) -> Job:

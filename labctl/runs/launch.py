@@ -24,7 +24,7 @@ from labctl.settings import Settings
 
 
 def run(
-    experiment: str | Path | Mapping[str, Any] | Problem = "demo",
+    experiment: str | Path | Mapping[str, Any] | Problem | None = None,
     *,
     machine: OwnMachine = None,
     settings: Mapping[str, Any] | Settings | None = None,
@@ -40,6 +40,8 @@ def run(
 ) -> Any:
     """Run an experiment file, a protocol by name, an experiment's table, or a problem.
 
+    With neither an experiment nor a machine, it runs the demonstration.
+
     The arguments override the experiment: `settings` are the machine's, `twin` is a preset or a
     [twin] table, and `keys` are top-level keys such as `steps`, `seconds` and `seed`. A `bench`
     file means hardware, unless `simulate` (a dry run), `twin` or `twin_seed` is given.
@@ -49,6 +51,8 @@ def run(
     """
     twin_table = {"preset": twin} if isinstance(twin, str) else twin
     changes = {"bench": bench, "twin": twin_table, "twin.seed": twin_seed, **keys}
+    if experiment is None:
+        experiment = "demo" if machine is None else {}
     found = find(experiment) if isinstance(experiment, str | Path) else experiment
     if not isinstance(found, Protocol):
         found = experiment_from(found, machine, settings)

@@ -56,6 +56,8 @@ class Machine(ABC, Generic[S]):
     routines: ClassVar[tuple[str, ...]] = ()
     """The calibration routines that `attach` relies on, where they apply to the bench."""
     reading_unit: ClassVar[str] = ""
+    needs_problem: ClassVar[bool] = True
+    """False for a loop that only seeks the lowest measured energy."""
 
     default_steps: int = 1000
     """The limit of a task that gives none."""

@@ -63,12 +63,16 @@ def _row(point: Point, runs: Sequence[Run], target: float | None) -> Tree:
         "feasible": len(feasible),
         "best": _best_of(feasible).objective if feasible else None,
         "mean": fmean(run.objective or 0.0 for run in feasible) if feasible else None,
-        "success rate": rate,
-        "95 % low": low,
-        "95 % high": high,
+        "success rate": _rounded(rate),
+        "95 % low": _rounded(low),
+        "95 % high": _rounded(high),
         "steps to 50 %": steps_to_half([step for step, _ in hits], len(runs)),
-        "time to solution (s)": time_to_solution(run_s, rate),
+        "time to solution (s)": _rounded(time_to_solution(run_s, rate)),
     }
+
+
+def _rounded(estimate: float | None) -> float | None:
+    return estimate and float(f"{estimate:.3g}")
 
 
 def _failures(runs: Sequence[Run]) -> Iterator[str]:

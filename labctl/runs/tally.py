@@ -9,6 +9,7 @@ from labctl._arrays import Array
 from labctl._stored import Tree
 from labctl.problems import Problem
 from labctl.runs.machine import Step
+from labctl.runs.unstated import Unstated
 
 
 @dataclass
@@ -38,7 +39,8 @@ class Tally:
             self.exact_energy = float(step.exact_energy)
 
     def _score(self, solution: Array, problem: Problem) -> None:
-        self.objective = objective = float(problem.objective(solution))
+        measured = type(problem) is Unstated
+        self.objective = objective = self.energy if measured else float(problem.objective(solution))
         self.feasible = int(problem.feasible(solution))
         better = objective < self.best if problem.sense == "min" else objective > self.best
         if math.isnan(self.best) or (self.feasible and better):

@@ -46,6 +46,10 @@ def test_files_need_no_header_and_parties_may_be_numbers():
     assert feasible_states(read("1,2,5\n2,1,7\n", "1,5\n2,0\n")) == [(0, 0), (1, 0)]
 
 
+def test_an_accent_may_be_spelt_either_way():
+    assert read("from,to,amount\nZoe\u0308,B,1\n", "party,balance\nZo\xeb,1\nB,0\n").feasible([1])
+
+
 def test_cents_add_up():
     assert read("from,to,amount\nA,B,0.1\nA,B,0.2\n", "party,balance\nA,0.3\nB,0\n").feasible(
         [1, 1]
@@ -61,6 +65,7 @@ def test_cents_add_up():
         ({"transactions": "from,total,amount\nAlder,Birch,5\n"}, "no column called 'to'"),
         ({"transactions": "from,to,amount,asset\nAlder,Birch,5,EUR\n"}, "asset column"),
         ({"balances": BALANCES + "Alder,1,0\n"}, "balances.csv, line 5: 'Alder' has a balance"),
+        ({"balances": "party,asset,balance\nA,eur,1\nB,EUR,1\n"}, "line 3: 'EUR' is 'eur' above"),
         ({"balances": BALANCES + "Elm,-5,2\n"}, "line 5: this account is overdrawn"),
     ],
 )

@@ -59,6 +59,19 @@ def test_the_answer_is_the_best_feasible_state(sense, steps, solution, feasible)
     assert run.objective == problem.objective(solution)
 
 
+def test_a_loop_with_no_problem_is_judged_by_its_measured_energy():
+    class Descent(Scripted):
+        needs_problem = False
+
+        def decide(self, proposal, readings):
+            return Step(0, sum(proposal), np.array(proposal))
+
+    run = labctl.run(machine=Descent, steps=5)
+    assert (run.objective, run.solution.tolist(), run.best_step) == (0, [0, 0], 3)
+    with pytest.raises(InputError, match=r"\[problem\] needs"):
+        labctl.run(machine=Scripted)
+
+
 def test_the_same_seeds_give_the_same_record_and_others_do_not():
     first = focus_run("first", seed=3)
     assert_same_run(first, focus_run("again", seed=3))

@@ -1,7 +1,9 @@
 """The power limit, the interlock latch, time limits and closing, on real drivers."""
 
+import gc
 import signal
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -177,6 +179,19 @@ def test_closing_gives_back_signals_and_threads(table, releases):
         assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
     assert eventually(lambda: set(threading.enumerate()) <= threads)
+
+
+def test_a_closed_twin_is_freed_without_the_garbage_collector():
+    gc.disable()
+    try:
+        with labctl.open_bench("fourier") as bench:
+            bench.light_on()
+            bench["camera"].grab(labctl.Window(0, 0, 4, 4))
+        twin = weakref.ref(bench.twins["fourier"])
+        del bench
+        assert twin() is None
+    finally:
+        gc.enable()
 
 
 def test_opening_a_bench_twice_says_so_and_leaves_the_first_alone(bench, table):

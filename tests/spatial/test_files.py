@@ -91,6 +91,8 @@ def test_a_coupling_function_and_its_biases_make_a_model():
         ("p.csv", "x,y\n1,2\n3,4", "clustering", {"clusters": 2, "columns": ["z"]}, "called 'z'"),
         ("p.csv", "1\n" * 20_001, "clustering", {"clusters": 2}, "limit is 20,000"),
         ("m.csv", "1,2,4\n3,4\n5,6,7", "placement", {}, "line 2"),
+        ("m.csv", "1,high,4\n3,low,5\n", "placement", {}, "'high' is not a number"),
+        ("m.csv", "0,1,2,3\n5,1,4,4\n", "placement", {}, "numbers the columns"),
         ("m.png", "not a picture", "placement", {}, "not a readable image"),
         ("f.csv", "1,2\n3,4\n", "coupling", {"shape": [3, 3]}, "odd number"),
         ("f.csv", "1\n", "coupling", {}, "shape = "),

@@ -13,6 +13,7 @@ from labctl.calibrations import Finding, Routine
 from labctl.errors import CalibrationError, InputError
 from labctl.plots import Plot, Series
 from labctl.problems.spatial import SpatialQubo
+from labctl.problems.spatial.convolution import autocorrelation
 from labctl.problems.spatial.pictures import read_picture, two_valued
 from labctl.problems.spatial.reduction import at_every_lag
 from labctl.problems.spatial.target import at_frequencies, read_zone_picture
@@ -100,7 +101,7 @@ class Reference(Routine):
         photometer, cell_px = Photometer(self.bench, self.calibration), data["cell_px"]
         zone = Zone.around(data["centre_px"], mapping, photometer, cell_px, None)
         states, seen = data["states"].astype(float), data["mean_image"] * zone.usable
-        mean_autocorrelation = np.mean([trial.autocorrelation(spins) for spins in states], axis=0)
+        mean_autocorrelation = np.mean([autocorrelation(spins) for spins in states], axis=0)
         expected = Fringes(zone, states.shape[1:]).image(mean_autocorrelation)
         flatness = _fit_flatness(zone, cell_px, seen, expected)
         surface = flatness.at(zone.frequencies / cell_px)

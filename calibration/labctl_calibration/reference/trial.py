@@ -1,11 +1,11 @@
 """How truly a reference image gives the energy."""
 
 import numpy as np
-from scipy import signal
 
 from labctl._arrays import Floats, Shape
 from labctl.bench import BenchSpec
 from labctl.errors import CalibrationError
+from labctl.problems.spatial.convolution import autocorrelation
 from labctl_calibration.reference.correlator import Correlator
 from labctl_calibration.reference.zone import SPIN_SIZES, room
 
@@ -33,10 +33,6 @@ def random_coupling(shape: Shape, rng: np.random.Generator) -> Floats:
 
 def random_spins(count: int, shape: Shape, rng: np.random.Generator) -> Floats:
     return rng.choice([-1.0, 1.0], (count, *shape))
-
-
-def autocorrelation(pattern: Floats) -> Floats:
-    return np.asarray(signal.correlate(pattern, pattern, method="fft"))
 
 
 def energy_error(correlator: Correlator, coupling: Floats, states: Floats) -> float:

@@ -93,12 +93,12 @@ class Findings:
             for i in range(min(len(binary), _MOST_CHANNELS_DRAWN))
         ]
         costs, _ = self._lowering.assess(projected(trace, binary))
-        gaps = [Series("gap", iterations, 100 * self._gaps(costs))]
+        gaps = [Series("gap", iterations, np.maximum(100 * self._gaps(costs), 0.01))]
         if steady is not None:
             channels.append(Series("steady from here", [steady, steady], [-1, 1], "dashed"))
         return [
             Plot("Variables in one anneal", "Iteration", "f(x) (full scale)", channels),
-            Plot("Optimality gap in one anneal", "Iteration", "Gap (%)", gaps),
+            Plot("Optimality gap in one anneal", "Iteration", "Gap (%, from 0.01)", gaps, log="y"),
         ]
 
     def state(self) -> Tree:

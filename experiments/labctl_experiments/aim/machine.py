@@ -20,13 +20,18 @@ from labctl.problems.mixed.qumo import projected
 from labctl.runs.machine import Machine, Step, Task
 from labctl_calibration.board_model import BoardModel
 from labctl_experiments.aim.findings import Findings
-from labctl_experiments.aim.placing import greatest_alpha_0, place, resolution_warning
+from labctl_experiments.aim.placing import (
+    GREATEST_BETA_0,
+    greatest_alpha_0,
+    place,
+    resolution_warning,
+)
 from labctl_experiments.aim.search import POINTS, GainSearch
 from labctl_experiments.aim.steady import steady_from
 from labctl_experiments.aim.stepped import SteppedLoop
 
 # The low end of each survey, a first guess, and the high end.
-_ALPHA_0 = 0.1, 0.7, 4.0
+_ALPHA_0 = 0.05, 0.5, 3.0
 _BETA_RATIO = 0.2, 3.0, 10.0
 _PENALTY = 0.25, 1.0, 16.0
 """As multiples of the balanced one."""
@@ -104,7 +109,7 @@ class Aim(Machine[AimSettings]):
         # Each penalty means new weights, which take time to settle, so only a few are used.
         penalties = self._base_penalty * 2 ** (np.rint(2 * np.log2(factor)) / 2)
         alpha_0 = np.minimum(alpha_0, [greatest_alpha_0(self._qumo(each)) for each in penalties])
-        return np.column_stack([alpha_0, alpha_0 * ratio, penalties])
+        return np.column_stack([alpha_0, np.minimum(alpha_0 * ratio, GREATEST_BETA_0), penalties])
 
     def propose(self, progress: float) -> _Proposal:
         points = self._points()

@@ -9,8 +9,8 @@ from labctl.problems.matrices import dense
 from labctl.problems.mixed import Qumo
 from labctl_calibration.board_model import BoardModel
 
-_OVERSHOOT = 1.6
-"""The longest step allowed, as a multiple of the way to the steady state. At 2, it diverges."""
+GREATEST_BETA_0 = 1 / TIME_STEP
+"""Above this, a step overshoots zero. With `greatest_alpha_0` it keeps the loop from ringing."""
 
 
 class Placement(NamedTuple):
@@ -38,10 +38,10 @@ def _lambda(qumo: Qumo) -> float:
 
 
 def greatest_alpha_0(qumo: Qumo) -> float:
-    """Above about this, continuous channels overshoot by more each time, and are never steady."""
+    """Above this, a step of the continuous channels overshoots their steady state."""
     among = dense(qumo.weights)[np.ix_(~qumo.binary, ~qumo.binary)]
     stiffness = -np.linalg.eigvalsh(among).min(initial=0.0)
-    return float(_OVERSHOOT * _lambda(qumo) / (TIME_STEP * stiffness)) if stiffness else np.inf
+    return float(_lambda(qumo) / (TIME_STEP * stiffness)) if stiffness else np.inf
 
 
 def resolution_warning(qumo: Qumo, settings: AimBoardSettings) -> str | None:

@@ -47,8 +47,8 @@ def _study(campaign: Campaign) -> Study:
             "The paper's instances are not published. Ours are the first that the generator gives, "
             "and the one with a single continuous variable is hard: most anneals end in a local "
             "minimum, whatever the gains.",
-            "The paper's gap is that of one anneal on hardware. Ours is the mean of all samples, each an average "
-            "over the steady state, and comes from a twin unless a bench was given.",
+            "The paper's gap is that of one anneal on hardware. Ours is the mean of all samples, "
+            "each an average over the steady state, from a twin unless a bench was given.",
         ],
         plots,
     )

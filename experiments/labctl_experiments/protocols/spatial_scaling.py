@@ -13,10 +13,10 @@ STEPS = 200
 
 
 def _step_ms(campaign: Campaign, problem: Problem) -> float:
-    """The median leaves out compiling, and most of what else the computer was doing."""
+    """The least leaves out compiling, and whatever else the computer was doing."""
     history = campaign.run(problem, "momentum", {"replicas": 1}, steps=STEPS).history()
     seconds, steps = (np.diff(history[key], prepend=0) for key in ("time_s", "step"))
-    return 1e3 * float(np.median(seconds / steps))
+    return 1e3 * float(np.min(seconds / steps))
 
 
 def _through_last(times: list[float], growth: Floats) -> Floats:

@@ -1,9 +1,10 @@
 """Reading a settlement from tables of transactions and of balances."""
 
+import unicodedata
 from pathlib import Path
 
-from labctl.errors import InputError, suggestion
-from labctl.problems.mixed.settlement import Account, Settlement, Transfer, fault_in
+from labctl.errors import InputError
+from labctl.problems.mixed.settlement import Account, Settlement, Transfer, fault_in, nearest
 from labctl.problems.tables import Table, read_table
 from labctl.settings import FilePath, Settings
 
@@ -16,7 +17,7 @@ _BALANCE_COLUMNS = {
 _TRANSACTION_COLUMNS = {
     "from": ("from", "sender", "payer"),
     "to": ("to", "receiver", "payee"),
-    "amount": ("amount", "quantity"),
+    "amount": ("amount", "quantity", "value"),
     "asset": _BALANCE_COLUMNS["asset"],
     "id": ("id", "transaction"),
     "weight": ("weight", "priority"),
@@ -34,11 +35,11 @@ def read_settlement(path: Path, options: LedgerOptions) -> Settlement:
     available = _read_balances(options.balances or path.with_name("balances.csv"))
     parties, assets = ({account[part] for account in available} for part in (0, 1))
     names = [str(number + 1) for number in range(len(table.rows))]
-    names = table.texts(columns["id"]) if "id" in columns else names
+    names = _names(table, columns["id"]) if "id" in columns else names
     legs = zip(
         names,
-        table.texts(columns["from"]),
-        table.texts(columns["to"]),
+        _names(table, columns["from"]),
+        _names(table, columns["to"]),
         _numbers(table, columns["amount"], 0.0),
         _assets(table, columns),
         strict=True,
@@ -59,11 +60,16 @@ def read_settlement(path: Path, options: LedgerOptions) -> Settlement:
 def _read_balances(path: Path) -> dict[Account, float]:
     table = read_table(path)
     columns = _columns(table, _BALANCE_COLUMNS, required=2)
-    accounts = zip(table.texts(columns["party"]), _assets(table, columns), strict=True)
+    accounts = zip(_names(table, columns["party"]), _assets(table, columns), strict=True)
     balances = _numbers(table, columns["balance"], 0.0)
     credit = _numbers(table, columns.get("credit"), 0.0)
     available: dict[Account, float] = {}
+    spellings: dict[str, str] = {}
     for row, account in enumerate(accounts):
+        # Taken for another asset, a slip here would leave the account empty without a word.
+        plain = unicodedata.normalize("NFKC", account[1]).casefold().rstrip(".")
+        if (first := spellings.setdefault(plain, account[1])) != account[1]:
+            raise table.fault(row, f"{account[1]!r:.60} is {first!r:.60} above. Spell it one way.")
         if account in available:
             raise table.fault(row, f"{account[0]!r:.60} has a balance already. Keep one.")
         available[account] = balances[row] + credit[row]
@@ -100,8 +106,13 @@ def _numbers(table: Table, column: int | None, default: float) -> list[float]:
     return [float(number) for number in table.numbers([column])[:, 0]]
 
 
+def _names(table: Table, column: int) -> list[str]:
+    """Two files may spell an accent in different ways that look the same."""
+    return [unicodedata.normalize("NFC", text) for text in table.texts(column)]
+
+
 def _assets(table: Table, columns: dict[str, int]) -> list[str]:
-    return table.texts(columns["asset"]) if "asset" in columns else [""] * len(table.rows)
+    return _names(table, columns["asset"]) if "asset" in columns else [""] * len(table.rows)
 
 
 def _unknown_asset(asset: str, assets: set[str]) -> str | None:
@@ -109,4 +120,4 @@ def _unknown_asset(asset: str, assets: set[str]) -> str | None:
         return None
     if not asset or assets == {""}:
         return "one file names assets and the other does not. Give both an asset column."
-    return f"nobody holds {asset!r:.60}. {suggestion(asset, sorted(assets)[:50])}"
+    return f"nobody holds {asset!r:.60}. {nearest(asset, assets)}"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -142,8 +143,14 @@ def fault_in(leg: Transfer, parties: set[str]) -> str | None:
     """What is wrong with a transfer, and what to do about it."""
     for party in (leg.sender, leg.receiver):
         if party not in parties:
-            advice = suggestion(party, sorted(parties)[:50])
-            return f"{party!r:.60} has no balance. Add one, even if it is 0. {advice}"
+            return (
+                f"{party!r:.60} has no balance. Add one, even if it is 0. {nearest(party, parties)}"
+            )
     if not 0 <= leg.amount < math.inf:
         return f"the amount is {leg.amount:g}. Make it positive, and swap the parties if need be."
     return None
+
+
+def nearest(name: str, known: set[str]) -> str:
+    """Like `suggestion`, for more names than a message could list."""
+    return suggestion(name, get_close_matches(name, sorted(known), _NAMES_SHOWN, cutoff=0))

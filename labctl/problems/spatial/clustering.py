@@ -132,7 +132,8 @@ class Clustering(SpatialProblem):
 
     def describe(self, solution: ArrayLike) -> str:
         left_out, *sizes = np.bincount(self._labels(solution) + 1, minlength=self.clusters + 1)
-        text = f"The clusters hold {', '.join(map(str, sizes))} points."
+        axes = self.points.shape[1]
+        text = f"The clusters hold {', '.join(map(str, sizes))} points, of {axes} coordinates each."
         return f"{text} {left_out} are in no single cluster." if left_out else text
 
     def plots(self, solution: ArrayLike) -> list[Plot]:

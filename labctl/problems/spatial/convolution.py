@@ -16,6 +16,13 @@ def offsets_of(coupling: Array, periodic: Sequence[bool]) -> list[Ints]:
     ]
 
 
+def autocorrelation(pattern: Floats) -> Floats:
+    """sum_d a(d) a(d + r) at every offset r, with 0 in the middle."""
+    spans = [2 * length - 1 for length in pattern.shape]
+    sums: Floats = fft.fftshift(fft.irfftn(abs(fft.rfftn(pattern, spans)) ** 2, spans))
+    return sums
+
+
 class Convolution:
     """The convolution of a symmetric function f with arrays whose last axes have `shape`.
 

@@ -81,6 +81,10 @@ def _in_grey(image: Image.Image) -> Picture:
 
 def _read_numbers(path: Path) -> Floats:
     table = read_table(path)
-    values = table.numbers(table.numeric_columns())
-    # Unless told not to, pandas numbers the rows, under an empty heading.
-    return values[:, 1:] if table.header[:1] == [""] and 0 in table.numeric_columns() else values
+    # The first column may name the rows, or number them under an empty heading as pandas does.
+    labelled = table.header[:1] == [""] or 0 not in table.numeric_columns()
+    values = table.numbers(range(labelled, table.width))
+    counting = (np.diff(values) == 1).all(axis=1)
+    if table.width > 3 and len(values) > 1 and values[0, 0] == 0 and counting[0] > counting[1]:
+        raise table.fault(0, "this row numbers the columns. Remove it; in pandas, header=False.")
+    return values

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
-from scipy import signal
 
 from labctl._arrays import Floats, Ints, Shape
 from labctl.errors import InputError
-from labctl.problems.spatial.convolution import offsets_of
+from labctl.problems.spatial.convolution import autocorrelation, offsets_of
 from labctl.problems.spatial.model import SpatialQubo, require_volume
 
 Groups = tuple[Sequence[int], Sequence[int]]
@@ -59,7 +58,7 @@ def on_panel(qubo: SpatialQubo, groups: Groups) -> SpatialQubo:
     plane, shape = reduce_to_plane(qubo, groups), footprint(qubo, groups)
     occupied = np.zeros(shape)
     occupied[tuple(plane.positions.T)] = 1.0
-    occurs = signal.correlate(occupied, occupied, method="fft") > 0.5
+    occurs = autocorrelation(occupied) > 0.5
     spans = [np.arange(1 - n, n) % period for n, period in zip(shape, plane.shape, strict=True)]
     coupling = plane.coupling[np.ix_(*spans)] * occurs
     return _moved(qubo, coupling, shape, plane.positions, periodic=False)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from labctl._arrays import Complexes, Floats, Shape
 from labctl.devices import Window
 from labctl_simulators.fourier.phasors import plane_waves
 from labctl_simulators.fourier.pupil import Change
+
+_WORTH_FACTORING = 0.5
+_NEGLIGIBLE = 2e-6
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,19 @@ class FarField(ABC):
         )
 
     def transform(self, field: Complexes) -> None:
-        self.grid[:] = self._product(field[:, None], self._waves_down, self._waves_across)
+        down = self._waves_down
+        if down.shape[1] < _WORTH_FACTORING * len(down):
+            basis, down = self._factored_waves_down
+            field = basis.T @ field
+        self.grid[:] = self._product(field[:, None], down, self._waves_across)
+
+    @cached_property
+    def _factored_waves_down(self) -> tuple[Complexes, Complexes]:
+        """The grid is finer than the field needs, so its waves span far fewer dimensions."""
+        waves = self._waves_down.astype(np.complex128)
+        strengths, vectors = np.linalg.eigh(waves.conj().T @ waves)
+        kept = vectors[:, strengths > _NEGLIGIBLE**2 * strengths[-1]]
+        return (waves @ kept).astype(np.complex64), kept.conj().T.astype(np.complex64)
 
     def add(self, change: Change) -> None:
         rows, cols = change.values.shape[2:]

@@ -1,0 +1,1 @@
+"""Measurements of speed and of results, too long or too changeable for the tests."""

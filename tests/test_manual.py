@@ -1,0 +1,79 @@
+"""The manual's commands and examples work, page by page, from an empty folder."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from labctl.cli import main
+from support.requirements import ROOT, lacking
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^(?:<!-- (.*) -->\n)?```(\w*)\n((?s:.*?))^```", re.MULTILINE)
+MISSING_EXTRA = "python -m pip install"
+
+
+def runnable(page):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [
+        (remark, language, text)
+        for remark, language, text in blocks
+        if remark.startswith("file:")
+        or (language in ("console", "python") and "not run" not in remark)
+    ]
+
+
+def run_commands(text, capsys):
+    for line in text.replace("\\\n", "").splitlines():
+        if line.startswith("$ "):
+            program, *words = shlex.split(line[2:], comments=True)
+            assert program == "labctl", f"only labctl's commands can be run: {line}"
+            with pytest.raises(SystemExit) as end:
+                main(words)
+            told = capsys.readouterr().err
+            if MISSING_EXTRA in told:
+                lacking(f"an extra for `{line}`")
+            assert end.value.code == 0, f"{line}\n{told}"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", filter(runnable, PAGES), ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, capsys, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    names = {"__name__": "example"}
+    for remark, language, text in runnable(page):
+        if remark.startswith("file:"):
+            (path := tmp_path / remark.removeprefix("file:").strip()).parent.mkdir(exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+        elif language == "console":
+            run_commands(text, capsys)
+        else:
+            exec(compile(text, page.name, "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_help_loads_no_numerical_library():
+    code = (
+        "import sys, contextlib, labctl.cli\n"
+        "with contextlib.suppress(SystemExit): labctl.cli.main(['--help'])\n"
+        "sys.exit(', '.join({'numpy', 'scipy', 'numba', 'pydantic'} & set(sys.modules)) or None)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "calibrate" in done.stdout
