@@ -20,6 +20,8 @@ from scipy import sparse
 import labctl
 from labctl.problems import MaxCut
 
+_SECONDS, _SEEDS = 2.0, 5
+
 Peer = Callable[[Any, int, int], Any]
 
 PEERS: dict[str, Peer] = {
@@ -76,22 +78,17 @@ def our_cuts(graph: MaxCut, seconds: float, seeds: int) -> tuple[float, float, f
     return cut, unpolished, spent_s
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="a folder that holds gset/")
-    parser.add_argument("--seconds", type=float, default=2.0)
-    parser.add_argument("--seeds", type=int, default=5)
-    options = parser.parse_args()
-    if not (files := graph_files(options.data)):
-        parser.error(f"{options.data / 'gset'} holds no file like G1.txt")
+def print_comparison(data: Path, seconds: float = _SECONDS, seeds: int = _SEEDS) -> None:
+    if not (files := graph_files(data)):
+        raise SystemExit(f"{data / 'gset'} holds no file like G1.txt.")
     print(f"| Graph | aim-digital | Before polish | {' | '.join(PEERS)} | Times (s) |")
     print("|---" * (4 + len(PEERS)) + "|")
     wins = unpolished_wins = 0
     for path in files:
         graph = labctl.read_problem(path, "maxcut")
         assert isinstance(graph, MaxCut)
-        cut, unpolished, spent_s = our_cuts(graph, options.seconds, options.seeds)
-        theirs = [peer_cuts(peer, graph, options.seconds, options.seeds) for peer in PEERS.values()]
+        cut, unpolished, spent_s = our_cuts(graph, seconds, seeds)
+        theirs = [peer_cuts(peer, graph, seconds, seeds) for peer in PEERS.values()]
         cuts, times_s = zip(*theirs, strict=True)
         wins += cut >= max(cuts)
         unpolished_wins += unpolished >= max(cuts)
@@ -99,9 +96,17 @@ def main() -> None:
         times = ", ".join(f"{value:.1f}" for value in (spent_s, *times_s))
         print(f"| {path.stem} | {' | '.join(cells)} | {times} |", flush=True)
     print(
-        f"\naim-digital's mean over {options.seeds} seeds equals or beats the better peer's on "
+        f"\naim-digital's mean over {seeds} seeds equals or beats the better peer's on "
         f"{wins} of {len(files)} graphs; before polishing, on {unpolished_wins}."
     )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="a folder that holds gset/")
+    parser.add_argument("--seconds", type=float, default=_SECONDS)
+    parser.add_argument("--seeds", type=int, default=_SEEDS)
+    print_comparison(**vars(parser.parse_args()))
 
 
 if __name__ == "__main__":

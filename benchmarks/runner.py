@@ -126,16 +126,20 @@ def print_long_run(steps: int) -> None:
         print(f"| to {high:,.0f} | {spent_s / (high - low) * 1e6:.1f} us | {most / 1e6:.0f} MB |")
 
 
+def print_comparison() -> None:
+    times = microseconds_a_step()
+    print("| Set, read and save a point | CPU time | Against PyMeasure |\n|---|---|---|")
+    for name, taken in times.items():
+        print(f"| {name} | {taken:.1f} us | {taken / times['PyMeasure']:.2f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--long", action="store_true", help="time a million steps instead")
     if parser.parse_args().long:
         print_long_run(1_000_000)
-        return
-    times = microseconds_a_step()
-    print("| Set, read and save a point | CPU time | Against PyMeasure |\n|---|---|---|")
-    for name, taken in times.items():
-        print(f"| {name} | {taken:.1f} us | {taken / times['PyMeasure']:.2f} |")
+    else:
+        print_comparison()
 
 
 if __name__ == "__main__":

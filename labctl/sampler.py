@@ -61,7 +61,7 @@ class BenchSampler(dimod.Sampler):  # type: ignore[misc]
         if not bqm.num_variables:
             return dimod.SampleSet.from_samples_bqm((np.empty((num_reads, 0)), []), bqm)
         first = int(np.random.default_rng().integers(2**31) if seed is None else seed)
-        limits = {"steps": steps, "seconds": seconds}
+        limits: dict[str, Any] = {"steps": steps, "seconds": seconds}
         arguments = self._arguments | {key: x for key, x in limits.items() if x is not None}
         problem = from_dimod(bqm)
         with TemporaryDirectory() if self._out is None else nullcontext(self._out) as folder:

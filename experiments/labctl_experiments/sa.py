@@ -1,6 +1,5 @@
 """The digital baseline: simulated annealing by dwave-samplers. A step is one sweep of each read."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from labctl._arrays import Array
+from labctl._cores import count_cores
 from labctl._stored import Tree
 from labctl.errors import InputError
 from labctl.problems import EncodingSettings, encode
@@ -53,7 +53,7 @@ class SimulatedAnnealing(Machine[AnnealingSettings]):
         self._cold = settings.end_temperature or min(cold, self._hot)
         if self._cold > self._hot:
             raise InputError("end_temperature is above start_temperature. Swap them.")
-        self._threads = min(settings.threads or _count_cores(), settings.reads)
+        self._threads = min(settings.threads or count_cores(), settings.reads)
         self._states = self._annealer.random_states(settings.reads, self.rng)
 
         # A sweep looks at every spin, and updates the neighbours of the few that flip.
@@ -136,8 +136,3 @@ class SimulatedAnnealing(Machine[AnnealingSettings]):
             "feasible_share": len(objectives) / len(self._states),
             "mean_objective": float(np.mean(objectives)) if objectives else None,
         }
-
-
-def _count_cores() -> int:
-    allowed = getattr(os, "sched_getaffinity", None)  # absent on Windows and macOS
-    return len(allowed(0)) if allowed else os.cpu_count() or 1

@@ -15,7 +15,7 @@ from labctl.problems.partitions import GraphPartition, NumberPartition
 from labctl.settings import Settings
 
 
-class _Seeded(Settings):
+class SeededOptions(Settings):
     seed: NonNegativeInt = 0
 
     def rng(self) -> np.random.Generator:
@@ -23,7 +23,7 @@ class _Seeded(Settings):
         return np.random.default_rng([self.seed, *b"problem"])
 
 
-class _RankOneOptions(_Seeded):
+class _RankOneOptions(SeededOptions):
     spins: int = Field(100, ge=2, le=MAX_VARIABLES)
 
 
@@ -34,7 +34,7 @@ def _rank_one(options: _RankOneOptions) -> Ising:
     return problem
 
 
-class _KnapsackOptions(_Seeded):
+class _KnapsackOptions(SeededOptions):
     items: int = Field(13, ge=1, le=1000)
 
 
@@ -50,7 +50,7 @@ def _knapsack(options: _KnapsackOptions) -> Knapsack:
     return problem
 
 
-class _NumberOptions(_Seeded):
+class _NumberOptions(SeededOptions):
     numbers: int = Field(50, ge=2, le=MAX_VARIABLES)
     largest: int = Field(100, ge=1, le=10**9)
 
@@ -59,7 +59,7 @@ def _number_partition(options: _NumberOptions) -> NumberPartition:
     return NumberPartition(options.rng().integers(1, options.largest + 1, options.numbers))
 
 
-class _GraphOptions(_Seeded):
+class _GraphOptions(SeededOptions):
     nodes: int = Field(24, ge=2, le=5000)
     density: float = Field(0.5, gt=0, le=1)
 
@@ -71,7 +71,7 @@ class _PartsOptions(_GraphOptions):
     parts: int = Field(2, ge=2)
 
 
-class _AssignmentOptions(_Seeded):
+class _AssignmentOptions(SeededOptions):
     facilities: int = Field(5, ge=2, le=100)
 
 

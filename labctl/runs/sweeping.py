@@ -1,11 +1,11 @@
 """Making all the runs of a sweep, or those that are still missing."""
 
-import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from labctl._cores import count_cores
 from labctl.errors import InputError, LabctlError
 from labctl.runs import workers
 from labctl.runs.experiment import Experiment
@@ -72,7 +72,7 @@ def _make_missing_runs(sweep: Sweep, folder: Path, crew: Crew) -> None:
     trials = sweep.runs()
     missing = [trial for trial in trials if not _is_over(folder / trial.folder)]
     folders = (_recorded(sweep, trial, folder) for trial in missing)
-    count = min(crew.workers or _cores(), len(missing))
+    count = min(crew.workers or count_cores(), len(missing))
     if crew.scheduler:
         ended = workers.on_cluster(folders, crew.machine, crew.scheduler)
     elif count > 1 and not sweep.on_hardware:
@@ -107,7 +107,3 @@ def _one_at_a_time(folders: Iterable[Path], crew: Crew, on_hardware: bool) -> It
             if run.status != "finished":
                 raise KeyboardInterrupt
         yield folder
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

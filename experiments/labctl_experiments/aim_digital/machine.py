@@ -11,6 +11,7 @@ from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 from labctl._arrays import Array, Floats
+from labctl._cores import count_cores
 from labctl._stored import Tree
 from labctl.bench import Bench
 from labctl.calibrations import Calibration
@@ -24,7 +25,6 @@ from labctl_experiments.aim_digital.models import iteration_cost_s, model_of
 from labctl_experiments.aim_digital.pacing import Pacing, Piece
 from labctl_experiments.aim_digital.polish import merged
 from labctl_experiments.aim_digital.staircase import Staircase
-from labctl_experiments.sa import _count_cores
 
 # alpha_0, beta_0 / alpha_0, 1 - gamma, and exp(relief).
 _LOW, _GUESS, _HIGH = (0.1, 0.05, 0.001, 1.0), (1.5, 1.1, 0.003, 1.6), (4.0, 3.0, 0.3, 3.3)
@@ -102,7 +102,7 @@ class DigitalAim(Machine[DigitalAimSettings]):
         )
 
         fitting = max(_MOST_VALUES // (LANES * qumo.size), 1)
-        self._threads = min(settings.threads or _count_cores(), fitting)
+        self._threads = min(settings.threads or count_cores(), fitting)
         self._penalty = self._stairs.penalty
         self._dynamics = Dynamics(qumo)
         self._replicas: list[Replicas] = []

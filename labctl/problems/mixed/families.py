@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from labctl._arrays import Array, Floats
 from labctl.errors import InputError
 from labctl.problems.form import QuadraticForm
-from labctl.problems.generators import _Seeded
+from labctl.problems.generators import SeededOptions
 from labctl.problems.matrices import Matrix, from_entries
 from labctl.problems.matrices import dense as as_dense
 from labctl.problems.mixed.exact import exact_optimum
@@ -23,11 +23,11 @@ _MOST_REFEREED_SPINS = 16
 _DRAWS = 2000
 
 
-class SpinGlassOptions(_Seeded):
+class SpinGlassOptions(SeededOptions):
     spins: int = Field(8, ge=4, le=4000)
 
 
-class PlantedOptions(_Seeded):
+class PlantedOptions(SeededOptions):
     variables: int = Field(7, ge=2, le=12)
     continuous: int = Field(3, ge=1, le=4)
 
@@ -38,7 +38,7 @@ class PlantedOptions(_Seeded):
         return self
 
 
-class SettlementOptions(_Seeded):
+class SettlementOptions(SeededOptions):
     transactions: int = Field(200, ge=1, le=100_000)
     parties: int = Field(20, ge=2, le=10_000)
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, PositiveInt
 from scipy import sparse
 
+from labctl._arrays import Floats
 from labctl.errors import InputError
 from labctl.problems.matrices import MAX_VARIABLES, Matrix, from_entries
 from labctl.problems.models import MaxCut, Qubo
@@ -72,7 +73,8 @@ def _from_table(table: Table) -> Matrix:
     names = next((ends for ends in _ENDS if set(ends) <= set(table.header)), ())
     columns = [table.column(name) for name in names] or [0, table.column("target", default=1)]
     others = [column for column in table.numeric_columns() if column not in columns]
-    ends, weights = table.numbers(columns), np.ones(len(table.rows))
+    ends = table.numbers(columns)
+    weights: Floats = np.ones(len(table.rows))
     if others or any(name.startswith("weight") for name in table.header):
         only = others[0] if len(others) == 1 else None
         weights = table.numbers([table.column("weight", default=only)])[:, 0]

@@ -145,7 +145,7 @@ class LiquidCrystal:
 
     def restore(self, state: Tree) -> None:
         self._packed_levels = packed = state["levels"].tobytes()
-        self.levels.flat = np.frombuffer(zlib.decompress(packed), self.levels.dtype)
+        self.levels.flat[:] = np.frombuffer(zlib.decompress(packed), self.levels.dtype)
         self.phase[:] = self._target[:] = self._response[self.levels]
         self._landed_s = state["landed_s"]
         self.waiting = deque((at_s, Patches(*patches)) for at_s, patches in state["waiting"])
