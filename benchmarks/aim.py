@@ -7,33 +7,31 @@ index.csv whose first and fourth columns are each file's path and best known val
 import argparse
 import csv
 import re
-import tempfile
 from pathlib import Path
 
 import labctl
+from benchmarks._common import print_header, print_row, scratch_run
 from labctl.problems import Problem
 
 _WANTED = re.compile(r"gset/G\d+\.txt|qplib.*/QPLIB_\d+\.qplib")
 
 
 def _result(problem: Problem, machine: str, seconds: float) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            run = labctl.run(problem, machine=machine, seconds=seconds, out=Path(folder, "run"))
-        except labctl.InputError:
-            return "cannot take it"
+    try:
+        run = scratch_run(problem, machine=machine, seconds=seconds)
+    except labctl.InputError:
+        return "cannot take it"
     return f"{run.objective:.7g}" if run.feasible else "infeasible"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--seconds", type=float, default=5.0)
+    parser.add_argument("--seconds", type=float, default=10.0)
     options = parser.parse_args()
     with (options.data / "index.csv").open(encoding="utf-8", newline="") as index:
         files = {row[0]: row[3] for row in csv.reader(index) if _WANTED.fullmatch(row[0])}
-    print("| File | Variables | Constraints | Sense | Best known | aim-digital | sa |")
-    print("|---" * 7 + "|")
+    print_header("File", "Variables", "Constraints", "Sense", "Best known", "`aim-digital`", "`sa`")
     unread = []
     for name, best_known in files.items():
         path = options.data / name
@@ -44,8 +42,7 @@ def main() -> None:
             continue
         facts = path.stem, problem.size, len(problem.program().constraints), problem.sense
         results = [_result(problem, machine, options.seconds) for machine in ("aim-digital", "sa")]
-        cells = [*map(str, facts), f"{float(best_known):.7g}", *results]
-        print(f"| {' | '.join(cells)} |", flush=True)
+        print_row(*facts, f"{float(best_known):.7g}", *results)
     if unread:
         print(f"\nRefused on reading: {', '.join(unread)}.")
 

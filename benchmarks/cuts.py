@@ -5,7 +5,6 @@ default schedule, with as many sweeps as fill that time. Setting up is free for 
 """
 
 import argparse
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +17,7 @@ from dwave.samplers import SimulatedAnnealingSampler
 from scipy import sparse
 
 import labctl
+from benchmarks._common import print_header, print_row, scratch_run
 from labctl.problems import MaxCut
 
 _SECONDS, _SEEDS = 2.0, 5
@@ -69,9 +69,9 @@ def our_cuts(graph: MaxCut, seconds: float, seeds: int) -> tuple[float, float, f
     """The mean cut, the mean before polishing, and the mean time."""
     figures = []
     for seed in range(1, seeds + 1):
-        with tempfile.TemporaryDirectory() as folder:
-            keys: dict[str, Any] = {"seconds": seconds, "seed": seed, "out": Path(folder, "run")}
-            run = labctl.run(graph, machine="aim-digital", settings={"threads": 1}, **keys)
+        keys = {"settings": {"threads": 1}, "seconds": seconds, "seed": seed}
+        run = scratch_run(graph, machine="aim-digital", **keys)
+        assert run.solution is not None
         cut = graph.objective(run.solution)
         figures.append((cut, run.summary.get("objective_before_polish", cut), run.bench_s))
     cut, unpolished, spent_s = np.mean(figures, axis=0)
@@ -81,8 +81,7 @@ def our_cuts(graph: MaxCut, seconds: float, seeds: int) -> tuple[float, float, f
 def print_comparison(data: Path, seconds: float = _SECONDS, seeds: int = _SEEDS) -> None:
     if not (files := graph_files(data)):
         raise SystemExit(f"{data / 'gset'} holds no file like G1.txt.")
-    print(f"| Graph | aim-digital | Before polish | {' | '.join(PEERS)} | Times (s) |")
-    print("|---" * (4 + len(PEERS)) + "|")
+    print_header("Graph", "`aim-digital`", "Before polish", *PEERS, "Times (s)")
     wins = unpolished_wins = 0
     for path in files:
         graph = labctl.read_problem(path, "maxcut")
@@ -94,7 +93,7 @@ def print_comparison(data: Path, seconds: float = _SECONDS, seeds: int = _SEEDS)
         unpolished_wins += unpolished >= max(cuts)
         cells = [f"{value:.1f}" for value in (cut, unpolished, *cuts)]
         times = ", ".join(f"{value:.1f}" for value in (spent_s, *times_s))
-        print(f"| {path.stem} | {' | '.join(cells)} | {times} |", flush=True)
+        print_row(path.stem, *cells, times)
     print(
         f"\naim-digital's mean over {seeds} seeds equals or beats the better peer's on "
         f"{wins} of {len(files)} graphs; before polishing, on {unpolished_wins}."

@@ -1,4 +1,4 @@
-"""The figures of docs/spatial.md: `python -m benchmarks.spatial [speed|error|quality]`."""
+"""The figures of docs/spatial.md: `python -m benchmarks.spatial [speed|quality]`."""
 
 import argparse
 import json
@@ -13,16 +13,13 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-import labctl
-from labctl.bench import plan_bench
+from benchmarks._common import scratch_run
+from benchmarks.calibration import BENCHES
 from labctl.bench.spec import read_bench
-from labctl.calibrations.procedure import open_calibrated
 from labctl.problems import load_problem
 from labctl.runs import Run, Task
-from labctl_calibration.checks.reference import ReferenceCheck
 from labctl_experiments.momentum import MomentumAnnealing, MomentumSettings
 
-BENCHES = ("fourier", "fourier-one-panel")
 _PEAK_MEMORY = """
 import json, sys, psutil, labctl
 labctl.run({"problem": {"generator": "placement"}}, machine="momentum", out=sys.argv[1])
@@ -37,9 +34,7 @@ print(json.dumps(peak))
 
 
 def _run(table: dict[str, Any], machine: str, **keys: Any) -> Run:
-    with tempfile.TemporaryDirectory() as folder:
-        run: Run = labctl.run({"problem": table}, machine=machine, out=Path(folder, "run"), **keys)
-    return run
+    return scratch_run({"problem": table}, machine=machine, **keys)
 
 
 def _cpu_s(action: Callable[[], object]) -> float:
@@ -86,19 +81,6 @@ def speed() -> Iterator[str]:
         yield f"| {grid**2:,} | {step:.2f} | {floor:.2f} | {step / floor:.2f} | {per_term:.2f} |"
 
 
-def error() -> Iterator[str]:
-    def measured(bench: str, preset: str, seed: int) -> float:
-        plan = plan_bench(bench, twin={"preset": preset, "seed": seed})
-        with open_calibrated(plan, ReferenceCheck.needs) as opened:
-            return ReferenceCheck(*opened).measure()[0].value
-
-    yield "| Bench | Ideal twin | Median of 10 typical twins | Worst |\n|---|---|---|---|"
-    for bench in BENCHES:
-        ideal = measured(bench, "ideal", 1)
-        errors = [measured(bench, "typical", seed) for seed in range(1, 11)]
-        yield f"| {bench} | {ideal:.2%} | {np.median(errors):.2%} | {max(errors):.2%} |"
-
-
 def quality() -> Iterator[str]:
     problems: dict[str, dict[str, Any]] = {
         "21 x 21 placement": {"generator": "placement", "grid": 21},
@@ -118,7 +100,7 @@ def quality() -> Iterator[str]:
 
 
 def main() -> None:
-    topics = {topic.__name__: topic for topic in (speed, error, quality)}
+    topics = {topic.__name__: topic for topic in (speed, quality)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("topic", nargs="?", choices=topics)
     chosen = parser.parse_args().topic

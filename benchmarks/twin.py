@@ -3,16 +3,15 @@
 import contextlib
 import io
 import statistics
-import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import labctl
+from benchmarks._common import scratch_run
 from labctl._arrays import Array
 
 PANEL = (1024, 1272)
@@ -68,12 +67,9 @@ def _step_s() -> float:
     experiment = {"problem": {"generator": "rank-one", "spins": 100}}
     times_s = []
     for steps in (1, 1 + _STEPS):
-        with tempfile.TemporaryDirectory() as scratch:
-            start_s, out = time.perf_counter(), Path(scratch, "run")
-            run = labctl.run(
-                experiment, machine="pspim", settings={"units": 4}, steps=steps, out=out
-            )
-            times_s.append(time.perf_counter() - start_s)
+        start_s = time.perf_counter()
+        run = scratch_run(experiment, machine="pspim", settings={"units": 4}, steps=steps)
+        times_s.append(time.perf_counter() - start_s)
     if run.objective != run.best_known:
         raise SystemExit("The parallel SPIM missed its optimum.")
     return (times_s[1] - times_s[0]) / _STEPS

@@ -39,7 +39,9 @@ def run_commands(text, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", filter(runnable, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name
+)
 def test_the_examples_run(page, tmp_path, capsys, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     names = {"__name__": "example"}

@@ -29,7 +29,7 @@ def calibrate(
     seed: options.Seed = None,
     json: options.Json = False,
 ) -> None:
-    """Measure the bench, and keep what is found for runs and for its fitted twin."""
+    """Measure the bench, for its runs and its fitted twin."""
     from labctl.bench.plan import plan_bench, twin_changes
     from labctl.calibrations.renewal import renew
     from labctl.cli.progress import watching

@@ -25,7 +25,7 @@ def check(
     seed: options.Seed = None,
     json: options.Json = False,
 ) -> None:
-    """Report on the devices, the light level, the calibration and the energy error."""
+    """Test the devices, light, calibration and energy error."""
     from labctl.bench.plan import plan_bench, twin_changes
     from labctl.calibrations.checkup import check_up
     from labctl.cli.progress import watching

@@ -1,6 +1,7 @@
 """Showing a run as it goes, on standard error."""
 
 import math
+import re
 import sys
 import time
 from collections.abc import Iterator
@@ -39,8 +40,9 @@ class Terminal(Watcher):
         self._log_at = time.monotonic() + _LOG_EVERY_S
 
     def note(self, text: str) -> None:
-        if text not in self._told:  # the runs of a study mostly have the same things to say
-            self._told.add(text)
+        # The runs of a study have the same things to say, with other numbers. Records keep all.
+        if (gist := re.sub(r"[\d.]+", "", text)) not in self._told:
+            self._told.add(gist)
             tell(text)
 
     def calibrating(self, routine: str, entry: Entry | None) -> None:

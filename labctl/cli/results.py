@@ -56,7 +56,7 @@ def _forecast(ahead: Forecast) -> Iterator[tuple[str, str]]:
     if ahead.energy_noise is not None:
         noise = f"{number(ahead.energy_noise, 3)} rms"
         if flip := ahead.flip_energy:
-            noise += f", which is {ahead.energy_noise / flip:.1%} of a flip ({number(flip, 3)})"
+            noise += f"; a flip at a random state changes the energy by {number(flip, 3)}"
         yield "Energy noise", noise
     for warning in ahead.warnings():
         yield "Warning", warning
@@ -79,7 +79,7 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
         yield "Known optimum", f"{number(run.best_known, _OBJECTIVE_DIGITS)} ({verdict})"
     for key, value in run.summary.items():
         if isinstance(value, str | int | float):
-            yield key.replace("_", " ").capitalize(), number(value, 4)
+            yield key.replace("_", " ").capitalize(), number(value)
     yield _time_taken(run)
     if run.faults:
         yield "Faults", f"{run.faults:,}, each measured again and logged"

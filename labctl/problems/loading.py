@@ -139,9 +139,4 @@ def _find(what: str, name: str, source: str) -> Any:
 
 def _packages() -> Iterator[ModuleType]:
     """Imported one at a time, so that a Max-Cut file does not wait for image libraries."""
-    for name in _PACKAGES:
-        try:
-            yield import_module(f"labctl.problems.{name}")
-        except ModuleNotFoundError as error:
-            if error.name != f"labctl.problems.{name}":
-                raise
+    return (import_module(f"labctl.problems.{name}") for name in _PACKAGES)

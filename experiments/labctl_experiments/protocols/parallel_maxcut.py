@@ -26,7 +26,9 @@ def _study(campaign: Campaign) -> Study:
         rows.append({"units": units, "steps to 50 % success": halfway, "paper": paper_steps})
         energies.append(Series(f"K = {units}", steps, -best.mean(axis=0)))
         successes.append(Series(f"K = {units}", steps, success))
-    published = Series("Paper", list(PAPER_STEPS.values()), [0.5] * len(PAPER_STEPS), "crosses")
+    published = Series(
+        "Paper, K = 4 to 1", list(PAPER_STEPS.values()), [0.5] * len(PAPER_STEPS), "crosses"
+    )
     return Study(
         f"Parallel SPIM: {SPINS} spins, {trials} trials for each number of units",
         rows,

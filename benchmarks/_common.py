@@ -1,0 +1,24 @@
+"""What the benchmarks share: runs whose records are thrown away, and Markdown tables."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import labctl
+from labctl.runs import Run
+
+
+def scratch_run(experiment: Any, **arguments: Any) -> Run:
+    """Only the result is left: its history went with the record."""
+    with tempfile.TemporaryDirectory() as folder:
+        run: Run = labctl.run(experiment, out=Path(folder, "run"), **arguments)
+    return run
+
+
+def print_row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def print_header(*cells: str) -> None:
+    print_row(*cells)
+    print("|---" * len(cells) + "|")
