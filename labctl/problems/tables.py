@@ -25,6 +25,8 @@ _PLAIN = str.maketrans({",": ".", "\u2212": "-", "d": "e", "D": "e"})
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _SAMPLED_LINES = 200
+_MOST_LINES_IN_A_CELL = 50
+_NO_VALUE = re.compile(r"n/?a|none|null|[-?]?|#.*[!?A]", re.I)
 
 
 class Row(NamedTuple):
@@ -74,9 +76,8 @@ def split_rows(text: str, path: Path, delimiter: str | None = None) -> Iterator[
     """Yield the cells of each line that is neither blank nor a comment."""
     sample = islice(filter(_has_content, _lines(text)), _SAMPLED_LINES)
     delimiter = delimiter or _delimiter(list(sample))
-    for number, line in enumerate(_lines(text), start=1):
-        if not _has_content(line):
-            continue
+    headings = 0
+    for number, line in _records(text, path, delimiter):
         try:
             cells = _split(line, delimiter)
         except csv.Error as error:
@@ -84,10 +85,29 @@ def split_rows(text: str, path: Path, delimiter: str | None = None) -> Iterator[
         if delimiter == "," and '"' in line:
             for cell in filter(_THOUSANDS.fullmatch, cells):
                 raise fault(path, number, f"{cell} is ambiguous. Leave thousands separators out.")
-        while cells and not cells[-1]:
+        # Spreadsheets pad rows with empty cells. Only those under a heading belong to the table.
+        while len(cells) > headings and not cells[-1]:
             cells.pop()
-        if cells:
+        if len(cells) > headings and not any(map(is_number, cells)):
+            headings = len(cells)
+        if any(cells):
             yield Row(number, cells)
+
+
+def _records(text: str, path: Path, delimiter: str) -> Iterator[tuple[int, str]]:
+    """Lines with content, and their numbers. A quoted cell may run over several."""
+    lines = enumerate(_lines(text), start=1)
+    for number, line in lines:
+        if not _has_content(line):
+            continue
+        if line.count('"') % 2 and re.search(f'(^|{delimiter}) *"([^"]|"")*$', line):
+            for _, more in islice(lines, _MOST_LINES_IN_A_CELL):
+                line += " " + more
+                if line.count('"') % 2 == 0:
+                    break
+            else:
+                raise fault(path, number, "a quotation starts here and never ends. Close it.")
+        yield number, line
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -199,12 +219,14 @@ def as_table(rows: list[Row], path: Path) -> Table:
     width = max(widths, key=lambda width: (widths[width], width))
     numeric = _numeric_columns([row for row in with_numbers if len(row.cells) == width], width)
     start = next((i for i, row in enumerate(rows) if not _is_heading(row, width, numeric)), 0)
-    headings = [row.cells for row in rows[:start] if len(row.cells) == width]
+    headings = [i for i, row in enumerate(rows[:start]) if len(row.cells) == width]
+    start = headings[-1] + 1 if headings else start  # no title comes below the header
     for row in rows[start:]:
         if len(row.cells) != width:
             counts = f"has {len(row.cells)} values, and the other rows have {width}"
             raise fault(path, row.line, f"this row {counts}. Complete or remove it.")
-    return Table(path, [cell.lower() for cell in headings[-1]] if headings else [], rows[start:])
+    header = [cell.lower() for cell in rows[start - 1].cells] if headings else []
+    return Table(path, header, rows[start:])
 
 
 def _numeric_columns(rows: list[Row], width: int) -> list[int]:
@@ -217,7 +239,8 @@ def _is_heading(row: Row, width: int, numeric: list[int]) -> bool:
     """A row with a slip in one number is not a heading: it must be refused, not skipped."""
     if len(row.cells) == width:
         cells = [row.cells[i] for i in numeric]
-        return not any(map(is_number, cells)) and not all(cell[:1].isdigit() for cell in cells)
+        slips = all(cell[:1].isdigit() or _NO_VALUE.fullmatch(cell) for cell in cells)
+        return not any(map(is_number, cells)) and not slips
     if not any(map(is_number, row.cells)):
         return True
     return 0 in numeric and row.cells[0][:1].isalpha() and not is_number(row.cells[0])

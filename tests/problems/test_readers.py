@@ -319,3 +319,30 @@ def test_a_pickled_array_is_never_loaded():
     np.save("objects.npy", np.array([[{}]]), allow_pickle=True)
     with pytest.raises(InputError, match="no square matrix"):
         read_problem("objects.npy", "qubo")
+
+
+@pytest.mark.parametrize("amount", ["", "n/a", "#DIV/0!"])
+def test_a_first_row_without_its_number_is_not_taken_for_a_heading(amount):
+    Path("balances.csv").write_text("party,balance\nA,5\nB,5\n")
+    with pytest.raises(InputError, match=r"line 2: .*number"):
+        read(f"id,from,to,amount\nT1,A,B,{amount}\nT2,B,A,3\nT3,A,B,4\n", format="settlement")
+
+
+@pytest.mark.parametrize("note", ["", "odd", '"two\nlines, with ""quotes"""'])
+def test_a_column_of_notes_may_be_empty_or_run_over_lines(note):
+    text = f"id,x,y,notes\n1,0,0,\n2,3,4,{note}\n3,9,9,\n"
+    problem = read(text, format="clustering", clusters=2)
+    assert problem.points.tolist() == [[0, 0], [3, 4], [9, 9]]
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "complaint"),
+    [
+        ("source,target,weight\n1,2,1\n2,3,\n", "maxcut", "line 3: a number is missing"),
+        (",1.5,-2\n1.5,0,3\n-2,3,1\n", "qubo", "line 1: a number is missing"),
+        ('item,value,weight\n"rope,6,2\ntent,5,3\n', "knapsack", "line 2: a quotation"),
+    ],
+)
+def test_an_incomplete_cell_is_named(text, name, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(text, format=name)

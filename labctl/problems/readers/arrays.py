@@ -95,6 +95,8 @@ def _without_index(rows: list[Row]) -> list[Row]:
     if corner is None or rows[corner].cells[0]:
         return rows
     line, labels = rows[corner]
+    if any(is_number(label) and not label.isdecimal() for label in labels):
+        return rows  # these are entries, of which the first is missing
     header = Row(line, ["label" if is_number(label) else label for label in labels[1:]])
     return [header, *(Row(line, cells[1:]) for line, cells in rows[corner + 1 :] if cells[1:])]
 
