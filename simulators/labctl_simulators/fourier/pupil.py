@@ -11,6 +11,7 @@ from labctl.devices import SlmSettings, Window
 from labctl_simulators.fourier.amplitude import AmplitudeImage
 from labctl_simulators.fourier.liquid_crystal import LiquidCrystal, Region
 from labctl_simulators.fourier.phasors import cos_sin
+from labctl_simulators.fourier.prefetch import prefetch_block
 from labctl_simulators.fourier.truth import Truth
 
 _WORTH_STARTING_AFRESH = 0.5
@@ -149,6 +150,13 @@ def _blur_block(phase: Floats, taps: Floats, top: int, left: int, width: int, wo
 
 
 @kernel
+def _prefetch(incident: Floats, field: Floats, top: int, left: int, rows: int, cols: int) -> None:
+    prefetch_block(incident, top, left, rows, cols)
+    for layer in field:
+        prefetch_block(layer, top, left, rows, cols)
+
+
+@kernel
 def _modulate(
     phase: Floats,
     taps: Floats,
@@ -170,6 +178,8 @@ def _modulate(
     new = np.empty(2 * cols, np.float32)
     for k in range(len(corners)):
         top, left = corners[k, 0], corners[k, 1]
+        if change.shape[1] and k + 1 < len(corners):
+            _prefetch(incident, field, corners[k + 1, 0], 2 * corners[k + 1, 1], rows, 2 * cols)
         _blur_block(phase, taps, top, left, width, work)
         for n in range(rows * width):
             cos, sin = cos_sin(angle[n] * np.float32(0.5 / np.pi))
