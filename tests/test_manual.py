@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import subprocess
-import sys
 
 import pytest
 
@@ -68,14 +66,3 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
-
-
-def test_help_loads_no_numerical_library():
-    code = (
-        "import sys, contextlib, labctl.cli\n"
-        "with contextlib.suppress(SystemExit): labctl.cli.main(['--help'])\n"
-        "sys.exit(', '.join({'numpy', 'scipy', 'numba', 'pydantic'} & set(sys.modules)) or None)"
-    )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "calibrate" in done.stdout

@@ -1,5 +1,6 @@
 """The report of one run."""
 
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +10,7 @@ import numpy as np
 from labctl._arrays import Array, Floats, Ints
 from labctl._numbers import duration, number
 from labctl.plots import Plot, Series
-from labctl.runs.result import KeptFrame, Run
+from labctl.runs.result import Event, KeptFrame, Run
 from labctl.settings import with_unit
 from labctl.views.document import Facts, Report, Section, Table, as_text, dotted, moment
 
@@ -176,8 +177,16 @@ def _side_by_side(counts: Ints) -> Floats:
 def _log_section(run: Run) -> Section:
     if not (events := run.events()):
         return Section("Faults and events", ["None."])
-    table = Table.of(["Step", "Time (s)", "Kind", "What happened"], events)
+    rows = [(*event[:3], _in_words(event)) for event in events]
+    table = Table.of(["Step", "Time (s)", "Kind", "What happened"], rows)
     return Section("Faults and events", table=table)
+
+
+def _in_words(event: Event) -> str:
+    if event.kind != "drift":
+        return event.text
+    figures = json.loads(event.text).items()
+    return "; ".join(f"{key.replace('_', ' ')} {as_text(value, 2)}" for key, value in figures)
 
 
 def _calibration_section(run: Run) -> Section:

@@ -43,7 +43,7 @@ def _study(campaign: Campaign) -> Study:
                 }
             )
     return Study(
-        f"Quadratic assignment: {reads} anneals of {SWEEPS} sweeps for each method",
+        f"Quadratic assignment: {reads} anneals of {campaign.runs[0].steps} sweeps for each method",
         rows,
         [
             "The paper uses QAPLIB's nug instances. These are seeded ones of the same sizes and "

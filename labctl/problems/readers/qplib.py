@@ -27,7 +27,7 @@ def read_qplib(path: Path, options: Settings) -> QuadraticProgram:
     objective_type, variable_type, constraint_type = tuple(lines.take("its type")[0].upper())
     if constraint_type in "DCQ":
         also = " and general integer variables" if variable_type in "IG" else ""
-        raise lines.fault(f"quadratic constraints{also} are not supported. Only linear ones are.")
+        raise lines.fault(f"quadratic constraints{also} are not supported. Use another solver.")
     sense = lines.take("the sense")[0].lower()
     if not sense.startswith(("minimi", "maximi")):
         raise lines.fault(f"expected minimize or maximize, but found {sense!r:.40}.")
