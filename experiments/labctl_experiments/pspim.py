@@ -25,7 +25,8 @@ from labctl_calibration.units.readout import LONGEST_EXPOSURE_S
 REJECTED = -1
 _USUAL_CANDIDATES = 4
 _MAX_FRAMES = 64
-_SWEEPS = 200
+_SWEEPS = {"random": 200, "in-turn": 120}  # taking turns gets as far in about half the steps
+_COMPONENTS_IN_THE_PAPER = 2
 # Relative to the size of a flip at a random state. A spin glass freezes at about 0.5.
 _TEMPERATURES = 0.25, 0.1, 0.15  # start, end, constant
 # Penalties swamp that size, so with them the scale is the melting point of a local minimum.
@@ -41,6 +42,8 @@ class ParallelSpimSettings(EncodingSettings):
     """1 is time multiplexing. By default, as many as fit."""
     spin_size: int | None = Field(default=None, ge=1)
     """The side of a spin in macropixels. By default small problems get larger, brighter spins."""
+    order: Literal["random", "in-turn"] | None = None
+    """Which spins are tried. By default random, as in the paper, for up to two components."""
     schedule: Literal["falling", "constant"] = "falling"
     temperature: float | None = Field(default=None, gt=0)
     final_temperature: float | None = Field(default=None, gt=0)
@@ -85,7 +88,10 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
         self._free = self._encoding.ising.size
         self._plan_frames()
         self._plan_temperatures()
-        self.default_steps = max(_SWEEPS * self._free // self._candidates, 1000) // self.frames
+        few = len(self._components.weights) <= _COMPONENTS_IN_THE_PAPER
+        self._order = settings.order or ("random" if few else "in-turn")
+        flips = _SWEEPS[self._order] * self._free
+        self.default_steps = max(flips // self._candidates, 1000) // self.frames
         if self._encoding.penalty and self.frames == 1:
             self.default_steps = max(self.default_steps, _CONSTRAINED_STEPS)
         self.notes += self._encoding.notes
@@ -93,6 +99,7 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
         self._spins = np.ones(self._components.amplitudes.shape[1], np.int8)
         self._spins[: self._free] = self.rng.choice((-1, 1), self._free)
         self._energy: float | None = None
+        self._turn = 0
 
     def _plan_frames(self) -> None:
         settings, spec = self.settings, self.task.spec
@@ -160,10 +167,16 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
     def propose(self, progress: float) -> Proposal:
         candidates = np.repeat(self._spins[None], self._candidates, axis=0)
         if self._energy is not None:  # the first step measures where the search starts
-            flips = self.rng.permutation(self._free)
-            for k in range(self._candidates):
-                candidates[k, flips[k % self._free]] *= -1
+            for k, spin in enumerate(self._spins_to_try()):
+                candidates[k, spin] *= -1
         return Proposal(candidates, self._start * (self._end / self._start) ** progress)
+
+    def _spins_to_try(self) -> list[int]:
+        first, self._turn = self._turn, (self._turn + self._candidates) % self._free
+        if self._order == "in-turn":
+            return [(first + k) % self._free for k in range(self._candidates)]
+        shuffled = self.rng.permutation(self._free)
+        return [shuffled[k % self._free] for k in range(self._candidates)]
 
     def measure(self, proposal: Proposal) -> Array:
         spins = np.repeat(proposal.candidates, self._loads.shape[1] // self._candidates, axis=0)
@@ -193,11 +206,11 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
         return self.readout.correct_drift()
 
     def state(self) -> Tree:
-        return {**super().state(), "spins": self._spins, "energy": self._energy}
+        return {**super().state(), "spins": self._spins, "energy": self._energy, "turn": self._turn}
 
     def restore(self, state: Tree) -> None:
         super().restore(state)
-        self._spins, self._energy = state["spins"], state["energy"]
+        self._spins, self._energy, self._turn = state["spins"], state["energy"], state["turn"]
 
     def bench_state(self) -> Tree:
         return self.readout.state()

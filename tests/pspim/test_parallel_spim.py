@@ -4,7 +4,8 @@ import pytest
 import labctl
 from labctl import InputError
 from labctl.problems import Ising
-from labctl_experiments.pspim import ParallelSpim, metropolis
+from labctl.runs import Task
+from labctl_experiments.pspim import ParallelSpim, ParallelSpimSettings, metropolis
 from support.requirements import public_data
 
 RANK_ONE = {"problem": {"generator": "rank-one", "spins": 100}}
@@ -118,6 +119,18 @@ def test_what_cannot_work_is_refused_before_anything_is_opened(tmp_path, spins, 
     with pytest.raises(InputError, match=message):
         labctl.run(problem, machine="pspim", settings=settings, bench=hardware)
     assert list(tmp_path.iterdir()) == [hardware]
+
+
+@pytest.mark.parametrize(("order", "all_tried"), [(None, True), ("random", False)])
+def test_beyond_two_components_every_spin_has_its_turn_in_a_sweep(order, all_tried):
+    problem = Ising(np.triu(np.random.default_rng(0).normal(size=(12, 12)), 1))
+    task = Task(problem, labctl.bench.read_bench("fourier"), seed=0)
+    machine = ParallelSpim(task, ParallelSpimSettings(units=2, order=order))
+    start = machine.propose(0)
+    machine.decide(start, np.zeros((2, machine.summary()["components"])))
+    flips = sum(machine.propose(0).candidates != start.candidates for _ in range(6)).sum(axis=0)
+    assert flips.sum() == 12
+    assert flips.all() == all_tried
 
 
 @pytest.mark.slow
