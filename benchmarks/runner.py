@@ -21,7 +21,7 @@ from labctl.runs.watch import Progress
 from labctl.settings import Settings
 
 _STEPS = 100_000
-_ROUNDS = 5
+_ROUNDS = 15
 
 
 def _fake_instrument() -> Any:
@@ -40,16 +40,16 @@ class SetAndRead(Machine[Settings]):
 
     def measure(self, proposal: int) -> Array:
         self._instrument.write(str(proposal))
-        return np.array([float(self._instrument.read())])
+        return np.array(float(self._instrument.read()))
 
     def decide(self, proposal: int, readings: Array) -> Step:
-        return Step(0, readings[0])
+        return Step(0, float(readings))
 
 
 def run_labctl(folder: Path, steps: int, watcher: Watcher | None = None) -> Callable[[], Array]:
     """Take the steps, and return a way to read back what was saved."""
     run = labctl.run(Qubo([[1]]), machine=SetAndRead, steps=steps, out=folder, watcher=watcher)
-    return lambda: np.concatenate(list(run.readings()))
+    return lambda: np.array(list(run.readings()))
 
 
 def run_pymeasure(folder: Path, steps: int) -> Callable[[], Array]:

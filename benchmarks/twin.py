@@ -13,6 +13,7 @@ import numpy as np
 import labctl
 from benchmarks._common import scratch_run
 from labctl._arrays import Array
+from labctl.settings import with_unit
 
 PANEL = (1024, 1272)
 WINDOW = labctl.Window(top=992, left=1192, rows=64, cols=64)
@@ -112,7 +113,7 @@ def main() -> None:
     peer_s = next(iter(times_s.values()))
     print("| Work | Time | Times faster than slmsuite |\n|---|---|---|")
     for name, time_s in times_s.items():
-        print(f"| {name} | {time_s * 1e3:.3g} ms | {peer_s / time_s:,.0f} |")
+        print(f"| {name} | {with_unit(time_s, 's')} | {peer_s / time_s:,.0f} |")
 
 
 if __name__ == "__main__":

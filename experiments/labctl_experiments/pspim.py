@@ -25,7 +25,7 @@ from labctl_calibration.units.readout import LONGEST_EXPOSURE_S
 REJECTED = -1
 _USUAL_CANDIDATES = 4
 _MAX_FRAMES = 64
-_SWEEPS = {"random": 200, "in-turn": 120}  # taking turns gets as far in about half the steps
+_SWEEPS = {"random": 200, "in-turn": 160}  # taking turns gets as far in about half the steps
 _COMPONENTS_IN_THE_PAPER = 2
 # Relative to the size of a flip at a random state. A spin glass freezes at about 0.5.
 _TEMPERATURES = 0.25, 0.1, 0.15  # start, end, constant

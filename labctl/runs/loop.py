@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -32,7 +32,7 @@ class Stopped(Exception):  # noqa: N818
     """The run was asked to stop."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Agenda:
     """What comes next. It goes by the bench's clock and is saved, so a resumed twin keeps to it."""
 
@@ -82,18 +82,15 @@ class Loop:
         problem, now, rows = machine.task.problem, self.bench.clock.now, self.recorder.step_values
         steps, seconds = self.job.step_limit or math.inf, machine.task.seconds or math.inf
         until, frames_every = min(until, steps), self.job.options.frames_every or 1
-        dtype, shape, layout = None, None, 0
-        while tally.step < until and tally.time_s < seconds and not machine.finished:
-            if (
-                control.wanted
-                or tally.time_s >= agenda.poll_s
-                or tally.time_s >= agenda.drift_s
-                or perf_counter() >= self._show_at
-            ):
+        dtype, shape, layout, chores_s = None, None, 0, 0.0
+        while (taken := tally.step) < until and (time_s := tally.time_s) < seconds:
+            if machine.finished:
+                break
+            if time_s >= chores_s or control.wanted or perf_counter() >= self._show_at:
                 self._chores()
-            progress = tally.step / steps
-            if tally.time_s / seconds > progress:
-                progress = tally.time_s / seconds
+                chores_s = min(agenda.poll_s, agenda.drift_s)
+            if (progress := taken / steps) < time_s / seconds:
+                progress = time_s / seconds
             proposal = machine.propose(progress)
             try:
                 readings = np.asarray(machine.measure(proposal))
@@ -102,11 +99,8 @@ class Loop:
             if control.aborting:
                 raise Stopped
             if readings.dtype is not dtype or readings.shape != shape:
-                dtype, shape, layout = (
-                    readings.dtype,
-                    readings.shape,
-                    self.recorder.layout(readings),
-                )
+                dtype, shape = readings.dtype, readings.shape
+                layout = self.recorder.layout(readings)
             raw = bytearray(readings.tobytes())  # SQLite binds this faster than it does bytes
             step = machine.decide(proposal, readings)
             tally.add(step, problem)
@@ -225,8 +219,8 @@ class Loop:
         """Commit the steps so far, together with all that is needed to go on from them."""
         self.poll()
         checkpoint = {
-            "tally": vars(self.tally),
-            "agenda": vars(self.agenda),
+            "tally": asdict(self.tally),
+            "agenda": asdict(self.agenda),
             "machine": self.machine.state(),
             "finished": self.machine.finished,
             "bench": self.machine.bench_state(),

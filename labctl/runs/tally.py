@@ -12,7 +12,7 @@ from labctl.runs.machine import Step
 from labctl.runs.unstated import Unstated
 
 
-@dataclass
+@dataclass(slots=True)
 class Tally:
     """Unknown values are NaN. The machine never sees any of this, so cannot steer by it."""
 
@@ -29,14 +29,15 @@ class Tally:
     """The best feasible solution; until there is one, the latest."""
 
     def add(self, step: Step, problem: Problem) -> None:
+        _, energy, solution, exact_energy, work = step
         self.measurements += 1
-        self.step += int(step.work)
-        self.energy = float(step.energy)
-        if step.solution is not None:
+        self.step += int(work)
+        self.energy = float(energy)
+        if solution is not None:
             self.exact_energy = math.nan
-            self._score(step.solution, problem)
-        if step.exact_energy is not None:
-            self.exact_energy = float(step.exact_energy)
+            self._score(solution, problem)
+        if exact_energy is not None:
+            self.exact_energy = float(exact_energy)
 
     def _score(self, solution: Array, problem: Problem) -> None:
         measured = type(problem) is Unstated

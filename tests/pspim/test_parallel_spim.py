@@ -84,8 +84,9 @@ def test_a_lower_rank_states_its_error():
 
 def test_temperatures_scale_with_the_problem():
     couplings = np.triu(np.random.default_rng(3).normal(size=(8, 8)), 1)
+    keys = {"machine": "pspim", "settings": {"order": "random"}}
     small, large = (
-        labctl.run(Ising(scale * couplings), machine="pspim", steps=60).history()["decision"]
+        labctl.run(Ising(scale * couplings), steps=60, **keys).history()["decision"]
         for scale in (1, 1024)
     )
     assert np.array_equal(small, large)
