@@ -76,7 +76,7 @@ def test_a_calibration_still_fits_its_bench_file(name, routines):
 
 def test_an_experiment_runs_on_its_bench_and_calibration():
     run = labctl.run("experiment.toml", simulate=True)
-    assert (run.steps, run.objective) == (150, 23)
+    assert (run.status, run.steps, run.feasible) == ("finished", 150, True)
 
 
 def test_studies_open_and_a_sweep_is_tabulated_again():

@@ -25,7 +25,7 @@ from labctl_calibration.units.readout import LONGEST_EXPOSURE_S
 REJECTED = -1
 _USUAL_CANDIDATES = 4
 _MAX_FRAMES = 64
-_SWEEPS = {"random": 200, "in-turn": 160}  # taking turns gets as far in about half the steps
+_SWEEPS = {"random": 200, "in-turn": 160}  # taking turns gets as far in fewer steps
 _COMPONENTS_IN_THE_PAPER = 2
 # Relative to the size of a flip at a random state. A spin glass freezes at about 0.5.
 _TEMPERATURES = 0.25, 0.1, 0.15  # start, end, constant
@@ -99,7 +99,7 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
         self._spins = np.ones(self._components.amplitudes.shape[1], np.int8)
         self._spins[: self._free] = self.rng.choice((-1, 1), self._free)
         self._energy: float | None = None
-        self._turn = 0
+        self._queue: list[int] = []
 
     def _plan_frames(self) -> None:
         settings, spec = self.settings, self.task.spec
@@ -172,11 +172,13 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
         return Proposal(candidates, self._start * (self._end / self._start) ** progress)
 
     def _spins_to_try(self) -> list[int]:
-        first, self._turn = self._turn, (self._turn + self._candidates) % self._free
-        if self._order == "in-turn":
-            return [(first + k) % self._free for k in range(self._candidates)]
-        shuffled = self.rng.permutation(self._free)
-        return [shuffled[k % self._free] for k in range(self._candidates)]
+        if self._order == "random":
+            self._queue = []
+        while len(self._queue) < self._candidates:
+            # Shuffled anew: in a fixed order, domain walls would circle a ring without meeting.
+            self._queue += self.rng.permutation(self._free).tolist()
+        chosen, self._queue = self._queue[: self._candidates], self._queue[self._candidates :]
+        return chosen
 
     def measure(self, proposal: Proposal) -> Array:
         spins = np.repeat(proposal.candidates, self._loads.shape[1] // self._candidates, axis=0)
@@ -206,11 +208,12 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
         return self.readout.correct_drift()
 
     def state(self) -> Tree:
-        return {**super().state(), "spins": self._spins, "energy": self._energy, "turn": self._turn}
+        own = {"spins": self._spins, "energy": self._energy, "queue": list(self._queue)}
+        return super().state() | own
 
     def restore(self, state: Tree) -> None:
         super().restore(state)
-        self._spins, self._energy, self._turn = state["spins"], state["energy"], state["turn"]
+        self._spins, self._energy, self._queue = state["spins"], state["energy"], state["queue"]
 
     def bench_state(self) -> Tree:
         return self.readout.state()

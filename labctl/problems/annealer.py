@@ -19,6 +19,8 @@ class Annealer:
         self._size = form.size
         pairs = _upper_triangle(form.matrix)
         self.couplings = len(pairs[0])
+        # On a ring, sweeps in a fixed order carry domain walls round in step, and they never meet.
+        self._shuffled = bool(np.bincount(np.concatenate(pairs[:2]), minlength=1).max() <= 2)
         self._model = dimod.BinaryQuadraticModel.from_numpy_vectors(
             form.linear, (pairs[0], pairs[1], 2 * pairs[2]), 0.0, dimod.SPIN
         )
@@ -34,6 +36,7 @@ class Annealer:
             beta_schedule_type="custom",
             beta_schedule=1 / temperatures,
             seed=seed,
+            randomize_order=self._shuffled,
         )
         return np.asarray(samples.record.sample[:, np.argsort(samples.variables)], dtype=np.int8)
 

@@ -8,7 +8,7 @@ import pytest
 
 import labctl
 from labctl import InputError
-from labctl.problems import Ising, load_problem
+from labctl.problems import Ising, MaxCut, load_problem
 from labctl.runs import Task, replay
 from labctl.runs.job import no_devices
 from labctl.sampler import BenchSampler
@@ -97,3 +97,12 @@ def test_the_sampler_refuses_bad_arguments():
         BenchSampler("pspin")
     with pytest.raises(InputError, match="num_reads"):
         BenchSampler("sa").sample_ising({"a": 1}, {}, num_reads=0)
+
+
+@pytest.mark.parametrize(("machine", "nodes"), [("sa", 4), ("sa", 64), ("pspim", 12)])
+def test_an_even_ring_is_cut_at_every_edge(machine, nodes):
+    step = np.roll(np.eye(nodes), 1, axis=1)
+    ring = MaxCut(step + step.T)
+    settings = {"units": 1} if machine == "pspim" else {}
+    runs = [labctl.run(ring, machine=machine, settings=settings, seed=seed) for seed in range(3)]
+    assert [run.objective for run in runs] == [nodes] * 3
