@@ -16,15 +16,15 @@ def read_csv(path):
         return list(csv.DictReader(file))
 
 
-def open_dataset(path):
+def as_dataset(folder, path):
     need_module("h5netcdf")
-    return need_module("xarray").load_dataset(path)
+    return need_module("xarray").load_dataset(*export(folder, path))
 
 
 def test_xarray_opens_the_steps_events_and_frames_with_units(monkeypatch):
     monkeypatch.setattr("labctl.runs.hdf5._VALUES_AT_ONCE", 400)
     run = focus_run("run", frames_every=20, twin={"faults": {"lost": "4 s"}})
-    data = open_dataset(*export("run", "run.h5"))
+    data = as_dataset("run", "run.h5")
     for name, column in run.history().items():
         np.testing.assert_array_equal(data[name], column)
     np.testing.assert_array_equal(data["readings"], list(run.readings()))
@@ -37,7 +37,7 @@ def test_xarray_opens_the_steps_events_and_frames_with_units(monkeypatch):
 
 def test_a_run_with_no_steps_exports():
     focus_run("run", watcher=At(1, lambda scene: scene.control.abort()))
-    assert open_dataset(*export("run", "run.nc")).sizes["measurement"] == 0
+    assert as_dataset("run", "run.nc").sizes["measurement"] == 0
     assert read_csv(export("run", "run.csv")[0]) == []
 
 
@@ -77,4 +77,4 @@ def test_a_study_exports_its_table():
         {"name": "'=a", "m/s": "1.5"},
         {"name": "b", "m/s": ""},
     ]
-    np.testing.assert_array_equal(open_dataset(*export("study", "t.h5"))["m per s"], [1.5, np.nan])
+    np.testing.assert_array_equal(as_dataset("study", "t.h5")["m per s"], [1.5, np.nan])

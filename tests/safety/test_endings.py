@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 
@@ -36,6 +36,9 @@ def shining(table, script):
             yield process
         finally:
             process.kill()
+            # The guardian shares the pipes. Left running, it would take the next test's ports.
+            with suppress(subprocess.TimeoutExpired, ValueError):
+                process.communicate(timeout=10)
 
 
 @pytest.mark.parametrize(
