@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import labctl
+from benchmarks._common import print_header, print_row
 from labctl.runs import Run, Watcher, resume
 from labctl.runs.watch import Progress
 
@@ -83,8 +84,8 @@ def main() -> None:
                 losses.append(lost_s(run))
                 part_way += run.steps > 0
                 identical += same_run(resume(folder), whole)
-    print("| Kills | After a checkpoint | Resumed to the same run | Most lost |\n|---|---|---|---|")
-    print(f"| {trials} | {part_way} | {identical} | {max(losses):.2f} s |")
+    print_header("Kills", "After a checkpoint", "Resumed to the same run", "Most lost")
+    print_row(trials, part_way, identical, f"{max(losses):.2f} s")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ import threading
 import time
 from pathlib import Path
 
+from benchmarks._common import print_header, print_row
+
 _KILLS = 10
 _PROGRAM = """
 import labctl
@@ -55,8 +57,8 @@ def main() -> None:
             f'port = "socket://127.0.0.1:{listener.getsockname()[1]}"'
         )
         delays_ms = [_kill_once(folder, is_off) * 1e3 for _ in range(_KILLS)]
-    print("| Kills | Median until the laser is off | Longest |\n|---|---|---|")
-    print(f"| {_KILLS} | {statistics.median(delays_ms):.0f} ms | {max(delays_ms):.0f} ms |")
+    print_header("Kills", "Median until the laser is off", "Longest")
+    print_row(_KILLS, f"{statistics.median(delays_ms):.0f} ms", f"{max(delays_ms):.0f} ms")
 
 
 if __name__ == "__main__":

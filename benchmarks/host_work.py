@@ -13,6 +13,7 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks._common import print_header, print_row
 from labctl._arrays import Ints
 from labctl.bench import Bench, plan_bench, read_bench
 from labctl.bench.hardware import hardware_bench
@@ -108,14 +109,14 @@ def _cost_ms(step: Callable[[], Any]) -> tuple[float, float]:
 
 
 def main() -> None:
-    print("| Step | Wall time | CPU time | Wall time, of a 60 Hz frame |\n|---|---|---|---|")
+    print_header("Step", "Wall time", "CPU time", "Wall time, of a 60 Hz frame")
     for name, prepare in {
         "Patch eight macropixels, and read four 5 x 5 windows": _device_step,
         f"A whole `pspim` step, with {_UNITS} units of {_SPINS} spins": _machine_step,
     }.items():
         with _bench_without_makers() as bench:
             wall_ms, cpu_ms = _cost_ms(prepare(bench))
-        print(f"| {name} | {wall_ms:.2f} ms | {cpu_ms:.2f} ms | {wall_ms * 60e-3:.1%} |")
+        print_row(name, f"{wall_ms:.2f} ms", f"{cpu_ms:.2f} ms", f"{wall_ms * 60e-3:.1%}")
 
 
 if __name__ == "__main__":

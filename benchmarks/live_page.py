@@ -15,6 +15,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import labctl
+from benchmarks._common import print_header, print_row
 from labctl.runs.watch import Progress, Watcher, Watchers
 from labctl.views import live_page
 
@@ -81,9 +82,9 @@ def main() -> None:
         "A browser that follows": (True, following),
     }
     rounds = [[rate(*case) for case in cases.values()] for _ in range(REPEATS)]
-    print("| Viewer | Steps a second, median | Range |\n|---|---|---|")
+    print_header("Viewer", "Steps a second, median", "Range")
     for name, rates in zip(cases, zip(*rounds, strict=True), strict=True):
-        print(f"| {name} | {statistics.median(rates):.0f} | {min(rates):.0f} to {max(rates):.0f} |")
+        print_row(name, f"{statistics.median(rates):.0f}", f"{min(rates):.0f} to {max(rates):.0f}")
 
 
 if __name__ == "__main__":

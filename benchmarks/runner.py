@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import labctl
+from benchmarks._common import print_header, print_row
 from labctl._arrays import Array
 from labctl.problems import Qubo
 from labctl.runs import Machine, Step, Watcher
@@ -120,17 +121,19 @@ def print_long_run(steps: int) -> None:
         run_labctl(Path(scratch, "run"), steps, gauge)
     taken, cpu_s, memory = np.array(gauge.marks).T
     edges = np.linspace(0, steps, 6)
-    print("| Steps | CPU a step | Most memory |\n|---|---|---|")
+    print_header("Steps", "CPU a step", "Most memory")
     for low, high, spent_s in zip(edges, edges[1:], np.diff(np.interp(edges, taken, cpu_s))):  # noqa: B905
         most = memory[(taken >= low) & (taken <= high)].max()
-        print(f"| to {high:,.0f} | {spent_s / (high - low) * 1e6:.1f} us | {most / 1e6:.0f} MB |")
+        print_row(
+            f"to {high:,.0f}", f"{spent_s / (high - low) * 1e6:.1f} us", f"{most / 1e6:.0f} MB"
+        )
 
 
 def print_comparison() -> None:
     times = microseconds_a_step()
-    print("| Set, read and save a point | CPU time | Against PyMeasure |\n|---|---|---|")
+    print_header("Set, read and save a point", "CPU time", "Against PyMeasure")
     for name, taken in times.items():
-        print(f"| {name} | {taken:.1f} us | {taken / times['PyMeasure']:.2f} |")
+        print_row(name, f"{taken:.1f} us", f"{taken / times['PyMeasure']:.2f}")
 
 
 def main() -> None:

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks._common import print_header, print_row
+
 # (spins, units, steps): the usual run, then ten times each.
 _SIZES = ((100, 3, 3000), (1000, 3, 3000), (100, 30, 3000), (100, 3, 30_000))
 
@@ -46,10 +48,10 @@ def _run(spins: int, units: int, steps: int) -> tuple[float, float]:
 def main() -> None:
     print(f"`labctl --help` takes {min(_command('--help')[0] for _ in range(5)):.2f} s.\n")
     _run(100, 1, 1)  # calibrates the twin, if need be
-    print("| Spins | Units | Steps | Whole command | Peak memory |\n|---|---|---|---|---|")
+    print_header("Spins", "Units", "Steps", "Whole command", "Peak memory")
     for spins, units, steps in _SIZES:
         elapsed_s, peak_mb = _run(spins, units, steps)
-        print(f"| {spins:,} | {units} | {steps:,} | {elapsed_s:.1f} s | {peak_mb:.0f} MB |")
+        print_row(f"{spins:,}", units, f"{steps:,}", f"{elapsed_s:.1f} s", f"{peak_mb:.0f} MB")
 
 
 if __name__ == "__main__":

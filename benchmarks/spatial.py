@@ -6,14 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
-from benchmarks._common import scratch_run
+from benchmarks._common import print_header, print_row, scratch_run
 from benchmarks.calibration import BENCHES
 from labctl.bench.spec import read_bench
 from labctl.problems import load_problem
@@ -68,26 +68,28 @@ def _step_and_floor_ms(grid: int, repeats: int) -> tuple[float, float]:
     return step_ms, floor_ms
 
 
-def speed() -> Iterator[str]:
+def speed() -> None:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-c", _PEAK_MEMORY, str(Path(folder, "run"))]
         peak = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    yield f"Peak memory of 10,000 steps on 201 x 201 sites: {peak / 1e6:.0f} MB\n"
-    yield "| Spins | Step (ms) | Two FFTs and random numbers (ms) | Ratio | Step / N log2 N (ns) |"
-    yield "|---|---|---|---|---|"
+    print(f"Peak memory of 10,000 steps on 201 x 201 sites: {peak / 1e6:.0f} MB\n")
+    print_header(
+        "Spins", "Step (ms)", "Two FFTs and random numbers (ms)", "Ratio", "Step / N log2 N (ns)"
+    )
     for grid, repeats in ((101, 25), (201, 25), (501, 9), (1001, 5)):
         step, floor = _step_and_floor_ms(grid, repeats)
         per_term = 1e6 * step / (grid**2 * np.log2(grid**2))
-        yield f"| {grid**2:,} | {step:.2f} | {floor:.2f} | {step / floor:.2f} | {per_term:.2f} |"
+        print_row(
+            f"{grid**2:,}", f"{step:.2f}", f"{floor:.2f}", f"{step / floor:.2f}", f"{per_term:.2f}"
+        )
 
 
-def quality() -> Iterator[str]:
+def quality() -> None:
     problems: dict[str, dict[str, Any]] = {
         "21 x 21 placement": {"generator": "placement", "grid": 21},
         "30 points, 3 clusters": {"generator": "clustering", "clusters": 3, "points": 10},
     }
-    yield "| Problem | Bench | Seed | spim | Best digital | Short by | Bench time (min) |"
-    yield "|---|---|---|---|---|---|---|"
+    print_header("Problem", "Bench", "Seed", "spim", "Best digital", "Short by", "Bench time (min)")
     for name, table in problems.items():
         for seed, bench in enumerate(BENCHES * 2, start=1):
             instance = {**table, "seed": seed}
@@ -95,8 +97,8 @@ def quality() -> Iterator[str]:
             digital = [_run(instance, machine).objective or 0.0 for machine in ("momentum", "sa")]
             best, found = max(digital) if run.sense == "max" else min(digital), run.objective or 0.0
             short = (found / best - 1) * (-1 if run.sense == "max" else 1)
-            figures = f"{found:.3f} | {best:.3f} | {short:.2%} | {run.bench_s / 60:.0f}"
-            yield f"| {name} | {bench} | {seed} | {figures} |"
+            figures = f"{found:.3f}", f"{best:.3f}", f"{short:.2%}", f"{run.bench_s / 60:.0f}"
+            print_row(name, bench, seed, *figures)
 
 
 def main() -> None:
@@ -105,8 +107,7 @@ def main() -> None:
     parser.add_argument("topic", nargs="?", choices=topics)
     chosen = parser.parse_args().topic
     for name in [chosen] if chosen else topics:
-        for line in topics[name]():
-            print(line, flush=True)
+        topics[name]()
         print()
 
 

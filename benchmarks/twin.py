@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import labctl
-from benchmarks._common import scratch_run
+from benchmarks._common import print_header, print_row, scratch_run
 from labctl._arrays import Array
 from labctl.settings import with_unit
 
@@ -111,9 +111,9 @@ def seconds_for_each() -> dict[str, float]:
 def main() -> None:
     times_s = seconds_for_each()
     peer_s = next(iter(times_s.values()))
-    print("| Work | Time | Times faster than slmsuite |\n|---|---|---|")
+    print_header("Work", "Time", "Times faster than slmsuite")
     for name, time_s in times_s.items():
-        print(f"| {name} | {with_unit(time_s, 's')} | {peer_s / time_s:,.0f} |")
+        print_row(name, with_unit(time_s, "s"), f"{peer_s / time_s:,.0f}")
 
 
 if __name__ == "__main__":
