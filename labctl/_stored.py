@@ -2,11 +2,8 @@
 
 import io
 import json
-import os
-import tempfile
 import zipfile
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -57,18 +54,3 @@ def unpack(data: bytes, source: object) -> Tree:
             return dict(json.loads(archive.read("tree.json"), object_hook=load))
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{source} is damaged, or was not written by labctl ({error}).") from error
-
-
-def write_whole(path: Path, data: bytes) -> None:
-    """Replace `path` in one step, so that a crash leaves the old file or the new one."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as scratch:
-            draft = Path(scratch, path.name)
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error

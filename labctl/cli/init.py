@@ -18,7 +18,7 @@ def init(
     ] = "fourier",
 ) -> None:
     """Write a commented bench file and experiment to start from."""
-    from labctl._stored import write_whole
+    from labctl._writing import write_whole
     from labctl.bench.spec import bundled_benches, read_bench
 
     benches = bundled_benches()

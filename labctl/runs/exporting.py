@@ -1,12 +1,12 @@
 """Converting a run or a study for other programs."""
 
 import itertools
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from labctl._json import to_json
+from labctl._writing import drafts_in, put_in_place
 from labctl.errors import InputError
 from labctl.runs import hdf5
 from labctl.runs.result import COLUMNS, Run, open_run
@@ -32,15 +32,14 @@ def export(path: str | Path, out: str | Path, *, overwrite: bool = False) -> lis
         if file.exists() and not overwrite:
             raise InputError(f"{file} already exists. Choose another --out, or add --overwrite.")
     try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=out.parent, prefix=".writing-") as scratch:
+        with drafts_in(out.parent) as drafts:
             for file, rows in tables.items():
-                with Path(scratch, file.name).open("w", encoding=ENCODING, newline="") as text:
+                with (drafts / file.name).open("w", encoding=ENCODING, newline="") as text:
                     write_rows(text, rows)
             if not tables:
-                hdf5.write(result, Path(scratch, out.name))
+                hdf5.write(result, drafts / out.name)
             for file in files:
-                Path(scratch, file.name).replace(file)
+                put_in_place(drafts / file.name, file)
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"Cannot write {out}: {reason}. Choose another --out.") from error

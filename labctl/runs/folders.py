@@ -2,16 +2,16 @@
 
 import itertools
 import re
-import shutil
-import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from labctl._writing import drafts_in
 from labctl.errors import InputError
+from labctl.runs.database import FILE_NAME
 
 _LOCK = "in-use.lock"
 # Windows refuses these in a name, and the rest would need quoting in a command.
@@ -40,21 +40,27 @@ def free_folder(out: str | Path | None, label: str) -> Path:
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
     """Fill a folder under another name, so that a crash never leaves half of one at `path`."""
-    draft = (path if path.is_dir() else path.parent) / f".writing-{uuid.uuid4().hex[:8]}"
     try:
-        draft.mkdir(parents=True)
-        yield draft
-        if draft.parent != path:
-            draft.rename(path)
-        elif list(path.iterdir()) != [draft]:
-            raise InputError(f"Another run has just taken {path}. Choose another --out.")
-        else:
-            for file in list(draft.iterdir()):
-                file.rename(path / file.name)
+        with drafts_in(path if path.is_dir() else path.parent) as draft:
+            yield draft
+            if draft.parent != path:
+                draft.rename(path)
+            elif list(path.iterdir()) != [draft]:
+                raise InputError(f"Another run has just taken {path}. Choose another --out.")
+            else:
+                for file in list(draft.iterdir()):
+                    file.rename(path / file.name)
     except OSError as error:
         raise _unwritable(path, error) from error
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+
+
+def discard_record(folder: Path, *, keep_folder: bool) -> None:
+    """Whatever else has been put in the folder stays, and the folder with it."""
+    with suppress(OSError):
+        for file in [*folder.glob(f"{FILE_NAME}*"), folder / _LOCK]:
+            file.unlink(missing_ok=True)
+        if not keep_folder:
+            folder.rmdir()
 
 
 @contextmanager

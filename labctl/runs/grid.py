@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from labctl._json import to_json
-from labctl._stored import Tree, pack, unpack, write_whole
+from labctl._stored import Tree, pack, unpack
 from labctl._text import MEGABYTE, read_bytes
+from labctl._writing import write_whole
 from labctl.errors import InputError
 from labctl.problems import Problem
 from labctl.runs.experiment import MAX_RUNS, Experiment

@@ -83,7 +83,7 @@ def resume(
     if (folder / grid.FILE_NAME).is_file():
         return finish_sweep(folder, Crew(watcher, workers, scheduler, machine, bench, calibration))
     if (folder / protocol.FILE_NAME).is_file():
-        return protocol.finish_protocol(folder, watcher)
+        return protocol.finish_protocol(folder, watcher, bench, calibration)
     return resume_run(folder, watcher, machine, bench, calibration)
 
 

@@ -8,12 +8,14 @@ from typing import Any
 
 from labctl import _plugins
 from labctl._json import to_json
-from labctl._stored import Tree, pack, unpack, write_whole
+from labctl._stored import Tree, pack, unpack
 from labctl._text import MEGABYTE, read_bytes
+from labctl._writing import write_whole
 from labctl.errors import InputError
 from labctl.problems import Problem
+from labctl.runs import database
 from labctl.runs.arguments import experiment_from
-from labctl.runs.experiment import Experiment
+from labctl.runs.experiment import Experiment, is_bundled_bench
 from labctl.runs.folders import claimed, free_folder, resumable
 from labctl.runs.job import prepare
 from labctl.runs.machine import Machine
@@ -27,6 +29,7 @@ from labctl.settings import Settings, require_readable
 
 FILE_NAME = "protocol.npz"
 FORMAT_VERSION = 1
+_RECORDS = f"run-*/{database.FILE_NAME}"
 
 
 @dataclass
@@ -67,7 +70,8 @@ class Campaign:
             job = prepare(experiment.overridden(self.changes, dry_run=self.dry_run))
             run = start(job, folder, self.watcher)
         elif (run := Run(folder)).status != "finished":
-            run = resume_run(folder, self.watcher, machine)
+            bench = None if run.simulated else self.changes.get("bench")
+            run = resume_run(folder, self.watcher, machine, bench, self.changes.get("calibration"))
         if run.status != "finished":
             raise KeyboardInterrupt
         self.runs.append(run)
@@ -107,7 +111,12 @@ def start_protocol(
     return finish_protocol(folder, watcher)
 
 
-def finish_protocol(folder: Path, watcher: Watcher) -> Study:
+def finish_protocol(
+    folder: Path,
+    watcher: Watcher,
+    bench: str | Path | None = None,
+    calibration: str | Path | None = None,
+) -> Study:
     file = folder / FILE_NAME
     order = unpack(read_bytes(file, MEGABYTE), file)
     require_readable(order.get("version"), FORMAT_VERSION, file)
@@ -116,6 +125,12 @@ def finish_protocol(folder: Path, watcher: Watcher) -> Study:
         raise InputError(f"{folder} needs the protocol {order['name']!r}, which is not installed.")
     if "name" in changes.get("machine", {}):
         raise InputError(f"The protocol {protocol.name} chooses its own machines.")
+    if bench is not None and all(Run(run.parent).simulated for run in folder.glob(_RECORDS)):
+        raise InputError(f"{folder} did not run on hardware, so it cannot go on with --bench.")
+    if is_bundled_bench(bench, Path()):
+        raise InputError(f"{folder} ran on hardware, so it cannot go on with a twin.")
+    moved = {"bench": bench, "calibration": calibration}
+    changes = Experiment(changes, protocol.name).overridden(moved).table
     seed, trials = changes.pop("seed", 0), changes.pop("trials", None)
     campaign = Campaign(folder, seed, trials, changes, order["dry_run"], watcher)
     with claimed(folder), resumable(folder):

@@ -1,6 +1,5 @@
 """Running a job from its record's first line to its last, however it ends."""
 
-import shutil
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import UTC, datetime
@@ -13,7 +12,7 @@ from labctl.calibrations.procedure import open_calibrated
 from labctl.devices import RealClock
 from labctl.errors import CalibrationError, DeviceError, LabctlError
 from labctl.runs import stages
-from labctl.runs.folders import free_folder
+from labctl.runs.folders import discard_record, free_folder
 from labctl.runs.forecasting import LightMeter
 from labctl.runs.interrupts import CtrlC
 from labctl.runs.job import Job
@@ -40,9 +39,7 @@ def start(job: Job, out: str | Path | None, watcher: Watcher) -> Run:
     except LabctlError as error:
         # A bench that would not open or calibrate leaves nothing worth a folder.
         if "identities" not in Run(folder).facts:
-            shutil.rmtree(folder, ignore_errors=True)
-            if was_there:
-                folder.mkdir(exist_ok=True)
+            discard_record(folder, keep_folder=was_there)
             error.__notes__ = getattr(error, "__notes__", [])[:-1]
         raise
 

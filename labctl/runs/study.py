@@ -5,8 +5,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from labctl._stored import Tree, pack, unpack, write_whole
+from labctl._stored import Tree, pack, unpack
 from labctl._text import MEGABYTE, read_bytes
+from labctl._writing import write_whole
 from labctl.errors import InputError
 from labctl.plots import Plot
 from labctl.runs.result import Run, open_run

@@ -18,7 +18,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from labctl._arrays import Array
-from labctl._stored import write_whole
+from labctl._writing import write_whole
 from labctl.errors import InputError
 from labctl.plots import Plot, Series
 

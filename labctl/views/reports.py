@@ -8,7 +8,7 @@ from pathlib import Path
 import jinja2
 
 import labctl
-from labctl._stored import write_whole
+from labctl._writing import write_whole
 from labctl.calibrations import Calibration, read_calibration
 from labctl.errors import InputError
 from labctl.plots import Plot

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from labctl import InputError
-from labctl._stored import pack, unpack, write_whole
+from labctl._stored import pack, unpack
 
 
 def test_a_tree_comes_back_and_numpy_alone_can_open_it():
@@ -34,14 +34,3 @@ def test_objects_are_neither_stored_nor_loaded():
 def test_a_truncated_file_is_named():
     with pytest.raises(InputError, match=r"bench\.npz is damaged"):
         unpack(pack({"a": np.arange(100)})[:-30], "bench.npz")
-
-
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def disk_full(descriptor):
-        raise OSError(28, "No space left on device")
-
-    write_whole(path := tmp_path / "kept", b"old")
-    monkeypatch.setattr("os.fsync", disk_full)
-    with pytest.raises(InputError, match="No space left"):
-        write_whole(path, b"new")
-    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]

@@ -192,6 +192,17 @@ def test_a_bench_that_will_not_open_leaves_no_folder(monkeypatch):
     assert not caught.value.__notes__
 
 
+def test_a_start_that_fails_removes_only_its_own_files(monkeypatch):
+    def unplugged(spec):
+        Path("run/notes.txt").write_text("mine")
+        raise DeviceError("No such port.")
+
+    monkeypatch.setattr("labctl.bench.plan.hardware_bench", unplugged)
+    with pytest.raises(DeviceError):
+        focus_run("run", twin=None)
+    assert [file.name for file in Path("run").iterdir()] == ["notes.txt"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "hardware"),
     [

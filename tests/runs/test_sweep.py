@@ -9,7 +9,7 @@ from labctl import InputError
 from labctl.runs import Protocol, Study, Watcher, open_study, resume
 from labctl.runs.statistics import steps_to_half, time_to_solution, wilson_interval
 from support import machines
-from support.machines import At, Focus, Walk, focus_run, pretend_hardware, random_qubo
+from support.machines import At, Focus, Walk, focus_run, pretend_hardware, random_qubo, small_bench
 from support.requirements import need_module
 
 GRID = {"machine": {"temperature": [1, 300]}, "twin.seed": [1, 2]}
@@ -145,3 +145,23 @@ def test_a_protocol_gets_the_users_choices_and_resumes(monkeypatch):
     study = resume("study", watcher=(count := StopInRun(0)))
     assert study.rows == [{"seed": seed, "steps": 20} for seed in (4, 5, 6)]
     assert count.started == 2
+
+
+def test_a_protocol_goes_on_with_a_moved_bench_file_only_if_it_ran_on_hardware(monkeypatch):
+    def repeat(campaign):
+        runs = [campaign.run(random_qubo(), Focus, trial=k, steps=20) for k in range(3)]
+        return Study("Repeats", [{"simulated": run.simulated} for run in runs])
+
+    installed = {"repeat": Protocol("Repeat a run", study=repeat, name="repeat")}
+    for module in ("launch", "protocol"):
+        monkeypatch.setattr(f"labctl.runs.{module}.installed_protocols", lambda: installed)
+    pretend_hardware(monkeypatch)
+    for out, twin in (("table", None), ("twin", "ideal")):
+        with pytest.raises(KeyboardInterrupt):
+            labctl.run("repeat", bench=small_bench(), twin=twin, out=out, watcher=StopInRun(2))
+    Path("small.toml").rename("moved.toml")
+    with pytest.raises(InputError, match="did not run on hardware"):
+        resume("twin", bench="moved.toml")
+    with pytest.raises(InputError, match="cannot go on with a twin"):
+        resume("table", bench="fourier")
+    assert resume("table", bench="moved.toml").rows == [{"simulated": False}] * 3
