@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import filelock
@@ -18,6 +18,7 @@ _ADDRESSES = ("port", "resource", "address")
 """Settings that name a device whatever its driver."""
 _SELECTORS = ("serial", "unit", "index", "config", "display", "monitor")
 """Settings that choose among the devices of one driver."""
+_ANY_ACCOUNT = 0o666
 
 
 @contextmanager
@@ -31,7 +32,7 @@ def locked(spec: BenchSpec) -> Iterator[None]:
     with ExitStack() as stack:
         for claim, name in claims.items():
             stem = folder / "locks" / hashlib.sha256(os.fsencode(claim)).hexdigest()[:16]
-            stack.callback(_acquire(stem, name, spec).release)
+            stack.enter_context(_held(stem, name, spec))
         yield
 
 
@@ -52,22 +53,28 @@ def _claim(device: DeviceSpec) -> str:
     return f"{device.driver} {table}"
 
 
-def _acquire(stem: Path, name: str, spec: BenchSpec) -> filelock.BaseFileLock:
+@contextmanager
+def _held(stem: Path, name: str, spec: BenchSpec) -> Iterator[None]:
     note = stem.with_suffix(".txt")  # Windows lets no one read the locked file itself
-    lock = filelock.FileLock(stem.with_suffix(".lock"), thread_local=False)
+    lock = filelock.FileLock(stem.with_suffix(".lock"), mode=_ANY_ACCOUNT, thread_local=False)
     try:
         stem.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)
-        note.write_text(_this_process(spec), encoding="utf-8", errors="replace")
     except filelock.Timeout:
         raise DeviceError(f"{name} is in use by {_holder(note)}") from None
     except OSError as error:
-        lock.release()
         raise DeviceError(
             f"Cannot lock the bench in {stem.parent}: {error.strerror}. "
             "Set LABCTL_CACHE to a folder that you can write to."
         ) from error
-    return lock
+    try:
+        with suppress(OSError):  # another account's crash may have left one
+            note.write_text(_this_process(spec), encoding="utf-8", errors="replace")
+        yield
+    finally:
+        with suppress(OSError):
+            note.unlink()
+        lock.release()
 
 
 def _this_process(spec: BenchSpec) -> str:

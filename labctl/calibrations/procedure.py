@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from labctl import _plugins
+from labctl._stored import Tree
 from labctl.bench import Bench, BenchPlan, BenchSpec
 from labctl.calibrations.calibration import Calibration, Entry, read_calibration
 from labctl.calibrations.routine import Routine
@@ -100,7 +101,7 @@ def _run(name: str, bench: Bench, calibration: Calibration, options: Settings | 
     routine.options = options or routine.options_type()
     start_s = bench.clock.now()
     try:
-        data = persistently(routine.measure)
+        data = _measured(routine)
         finding = routine.fit(data)
         routine.judge(finding)
     except CalibrationError as error:
@@ -113,6 +114,22 @@ def _run(name: str, bench: Bench, calibration: Calibration, options: Settings | 
         made_at=datetime.now(UTC).isoformat(timespec="seconds"),
         bench_s=bench.clock.now() - start_s,
     )
+
+
+def _measured(routine: Routine) -> Tree:
+    """What was measured counts only if the devices say afterwards that all is well."""
+    try:
+        data = persistently(routine.measure)
+    except CalibrationError:
+        _poll(routine.bench)  # "no light" may be a tripped interlock
+        raise
+    _poll(routine.bench)
+    return data
+
+
+def _poll(bench: Bench) -> None:
+    for device in bench.values():
+        persistently(device.status)
 
 
 def apply(bench: Bench, calibration: Calibration) -> None:
@@ -147,6 +164,8 @@ def open_calibrated(
         with BenchPlan(plan.spec, steady, plan.calibration_path).open() as bench:
             path = None if plan.fitted else plan.calibration_path
             start = calibration or Calibration.empty(bench)
+            if path:
+                start.require_same_devices(bench)  # before a twin adds to another bench's file
             calibration, missing = calibrate(bench, start, missing, path, listener), []
     with plan.open(noise_seed) as bench:
         calibration = calibration or Calibration.empty(bench)

@@ -116,8 +116,16 @@ def _build(
     table = {"name": name, **machine.settings.as_table()}
     if plan and machine.routines and (experiment.dry_run or not plan.simulated):
         _require_usable_calibration(plan.spec, options, machine.routines)
+    if plan and _awaits_calibration(experiment, options):
+        notes.append(f"{options.calibration} does not exist; a run on the table would make it.")
+        options = options.model_copy(update={"calibration": None})
     options = options.model_copy(update={"machine": table})
     return Job(options, plan, machine, notes + machine.notes, experiment.dry_run and bool(plan))
+
+
+def _awaits_calibration(experiment: Experiment, options: Options) -> bool:
+    """Whether this is a dry run whose calibration file is yet to be made, and not by a twin."""
+    return bool(experiment.dry_run and options.calibration and not options.calibration.exists())
 
 
 def _require_usable_calibration(
@@ -148,11 +156,13 @@ def _plan(experiment: Experiment, options: Options, bench: str) -> BenchPlan:
     bundled = is_bundled_bench(bench, experiment.folder)
     # A [twin] table says what a dry run would use; it never turns hardware into a twin.
     simulate = experiment.simulate or bundled
+    uncalibrated = _awaits_calibration(experiment, options)
     plan = plan_bench(
         bench if bundled else experiment.folder / Path(bench).expanduser(),
         simulate=simulate,
         twin=options.twin if simulate else None,
-        calibration=options.calibration,
+        calibration=None if uncalibrated else options.calibration,
+        fit=not uncalibrated,
     )
     if plan.twin and plan.twin.get("faults"):
         plan.build()  # only a built twin can say whether its faults suit its devices

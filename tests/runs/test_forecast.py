@@ -65,6 +65,26 @@ def test_a_dry_run_needs_no_calibration_but_refuses_an_unfit_one(monkeypatch, tw
         labctl.run(random_qubo(), simulate=True, twin=twin, **choices)
 
 
+@pytest.mark.parametrize("keys", [{}, {"twin": "ideal"}, {"trials": 2}])
+def test_a_dry_run_leaves_a_named_calibration_for_the_table_to_make(keys):
+    machine = type("Calibrated", (Focus,), {"routines": ("dark",)})
+    choices = {"machine": machine, "bench": small_bench(), "calibration": "new.npz", "steps": 2}
+    labctl.run(random_qubo(), simulate=True, out="dry", **choices, **keys)
+    assert {labctl.open_run(file.parent).steps for file in Path("dry").rglob("*.sqlite")} == {2}
+    assert not Path("new.npz").exists()
+
+
+def test_a_twin_adds_nothing_to_the_calibration_of_hardware(monkeypatch):
+    pretend_hardware(monkeypatch)
+    choices = {"bench": small_bench(), "calibration": "table.npz", "steps": 2}
+    labctl.run(random_qubo(), machine=type("Dark", (Focus,), {"routines": ("dark",)}), **choices)
+    before = Path("table.npz").read_bytes()
+    machine = type("Exposed", (Focus,), {"routines": ("exposure",)})
+    with pytest.raises(CalibrationError, match="identity was"):
+        labctl.run(random_qubo(), machine=machine, twin="ideal", twin_seed=2, **choices)
+    assert Path("table.npz").read_bytes() == before
+
+
 def test_a_twin_that_really_waits_takes_no_less_than_the_forecast():
     ahead = forecast(focus_run("dry", simulate=True, steps=3))
     waited = focus_run("real", twin={"real_time": True}, steps=3)

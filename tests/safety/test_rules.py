@@ -12,6 +12,7 @@ import labctl
 from labctl.bench import hardware, plan_bench
 from labctl.bench.survey import survey
 from labctl.bench.worker import Worker
+from labctl.calibrations import Calibration, Finding, Routine, procedure
 from labctl.errors import DeviceError, InputError, InterlockError
 from support.benches import eventually, open_devices, write_bench
 
@@ -95,6 +96,23 @@ def test_a_laser_that_went_out_unnoticed_is_not_switched_on_again(bench, table, 
     with pytest.raises(InterlockError, match="went out by itself"):
         bench.light_on()
     assert table.obis.log.count("SOUR:AM:STAT ON") == 1
+
+
+@pytest.mark.parametrize("sees_no_light", [False, True])
+def test_calibration_stops_at_a_trip_and_keeps_nothing_of_that_routine(
+    bench, table, monkeypatch, sees_no_light
+):
+    def measure(routine):
+        table.sc10.tripped = True
+        if sees_no_light:
+            raise labctl.CalibrationError("No light reaches the camera.")
+        return {}
+
+    methods = {"measure": measure, "fit": lambda *_: Finding("", {}), "judge": lambda *_: None}
+    monkeypatch.setattr(procedure, "_routine", lambda name: type("Tripped", (Routine,), methods))
+    with pytest.raises(InterlockError):
+        procedure.calibrate(bench, Calibration(), ["dark"], path := table.path.with_suffix(".npz"))
+    assert (table.is_dark, path.exists()) == (True, False)
 
 
 def test_only_light_power_and_framing_are_ever_set(bench, table):
@@ -200,6 +218,16 @@ def test_opening_a_bench_twice_says_so_and_leaves_the_first_alone(bench, table):
         labctl.open_bench(table.path)
     labctl.open_bench(table.path, simulate=True).close()
     assert table.is_lit
+
+
+def test_a_note_that_cannot_be_written_keeps_nobody_off_a_free_bench(table, releases, tmp_path):
+    with labctl.open_bench(table.path):
+        notes = list(tmp_path.glob("cache/locks/*.txt"))
+    assert len(notes) == 3  # the file, the laser and the shutter
+    for note in notes:
+        note.mkdir()
+    with labctl.open_bench(table.path), pytest.raises(DeviceError, match="by another process"):
+        labctl.open_bench(table.path)
 
 
 def test_a_call_that_hangs_ends_in_time_and_later_calls_still_run_in_order():
