@@ -8,8 +8,8 @@ click would freeze them.
 import ctypes
 import sys
 import time
-from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from labctl._arrays import Ints, Shape
@@ -52,7 +52,8 @@ class PixelWindow:
                 raise DeviceError(
                     f"{role}: {taken[0]} already has the monitor {self.monitor}. Choose another."
                 )
-            self._window = _cover(pyglet, screens[self.monitor])
+            with _keyboard_given_back():
+                self._window = _cover(pyglet, screens[self.monitor])
             cleanup.callback(self._window.close)
             self._window.push_handlers(on_expose=self._note_damage, on_close=lambda: True)
             self._wait_until_in_place()
@@ -157,6 +158,19 @@ def _disconnect(pyglet: Any, display: Any) -> None:
 
 def _is_main(screen: Any) -> bool:
     return bool(getattr(screen, "is_primary", False)) or (screen.x, screen.y) == (0, 0)
+
+
+@contextmanager
+def _keyboard_given_back() -> Iterator[None]:
+    """A new window takes the keyboard, and with it the Ctrl-C that is meant for the terminal."""
+    if sys.platform == "win32":
+        user32 = ctypes.WinDLL("user32")  # our own, so that pyglet's signatures are left alone
+        user32.GetForegroundWindow.restype = ctypes.c_void_p
+        front = ctypes.c_void_p(user32.GetForegroundWindow())
+        yield
+        user32.SetForegroundWindow(front)
+    else:
+        yield
 
 
 def _cover(pyglet: Any, screen: Any) -> Any:

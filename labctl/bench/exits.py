@@ -12,10 +12,9 @@ from types import FrameType
 
 from labctl.bench.bench import Action, Bench, attempt_each
 
-# Ctrl-C needs no handler: it raises KeyboardInterrupt. Each system has only some of these.
-_SIGNALS = [
-    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
-]
+# Ctrl-C needs no handler: it raises KeyboardInterrupt. Ctrl-Break is left to the guardian, since
+# on Windows a handler for it would not run until a `time.sleep` had ended.
+_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _open: dict[int, tuple[int, Bench]] = {}
 """Each open bench and the process that opened it, by the bench's id."""
 

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+from labctl.bench.awake import kept_awake
 from labctl.bench.bench import Action, Bench, attempt_each
 from labctl.bench.exits import closed_at_exit
 from labctl.bench.guardian import Guardian
@@ -31,6 +32,7 @@ class HardwareBench(Bench):
     def reserve(self) -> None:
         with ExitStack() as stack:
             stack.enter_context(locked(self.spec))
+            stack.enter_context(kept_awake())
             stack.enter_context(closed_at_exit(self))
             if guarded := [switch for switch in self._switches if switch.remote]:
                 guardian = Guardian({s.role: self.spec.devices[s.role] for s in guarded})

@@ -8,6 +8,7 @@ import itertools
 import multiprocessing
 import os
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -20,7 +21,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from labctl._plugins import import_extra
-from labctl._stored import write_whole
+from labctl._writing import write_whole
 from labctl.errors import CalibrationError, DeviceError, LabctlError
 from labctl.runs.database import FILE_NAME
 from labctl.runs.recipe import OwnMachine, recorded_plan
@@ -29,6 +30,7 @@ from labctl.runs.resuming import resume_run
 from labctl.runs.watch import Progress, Scene, Watcher
 
 _CONNECT_LIMIT_S = 10
+_MOST_PROCESSES_ON_WINDOWS = 61
 _SLICE_S = 0.25  # on Windows, Ctrl-C is only noticed between waits
 
 
@@ -46,6 +48,8 @@ def finish(
 
 def in_processes(folders: Iterable[Path], machine: OwnMachine, count: int) -> Iterator[Path]:
     """Yield each folder as its run ends."""
+    if sys.platform == "win32":
+        count = min(count, _MOST_PROCESSES_ON_WINDOWS)
     context = multiprocessing.get_context("spawn")
     stop = context.Event()
     pool = ProcessPoolExecutor(count, context, _enlist, (stop,))

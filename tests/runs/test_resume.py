@@ -13,6 +13,7 @@ from labctl import CalibrationError, InputError
 from labctl.bench import plan_bench
 from labctl.calibrations.procedure import calibrate, open_calibrated
 from labctl.runs import replay, resume
+from support.benches import eventually
 from support.machines import (
     SMALL_BENCH,
     At,
@@ -74,8 +75,9 @@ def test_a_killed_run_opens_and_resumes_to_the_same_end(seed):
         ):
             time.sleep(0.02)
         child.kill()
+    # On Windows that kills a launcher, and Python itself a moment later.
+    assert eventually(lambda: labctl.open_run("run").status == "crashed")
     run = labctl.open_run("run")
-    assert run.status == "crashed"
     assert step <= run.steps == len(run.history()["step"])
     assert_same_run(resume("run", machine=Focus), focus_run("whole", steps=600, twin=FAULTY))
 

@@ -115,7 +115,8 @@ class Terminal(_Server):
 class Loopback(_Server):
     def __init__(self, instrument):
         self._listener = socket.create_server(("127.0.0.1", 0))
-        self.resource = f"TCPIP0::127.0.0.1::{self._listener.getsockname()[1]}::SOCKET"
+        port = self._listener.getsockname()[1]
+        self.resource, self.url = f"TCPIP0::127.0.0.1::{port}::SOCKET", f"socket://127.0.0.1:{port}"
         super().__init__(instrument)
 
     def _serve(self):

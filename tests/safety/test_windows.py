@@ -1,0 +1,48 @@
+"""Safety tests that need no pseudo-terminal or signal, and stand-ins for Windows' own calls."""
+
+import ctypes
+import subprocess
+import sys
+import threading
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+from labctl.bench import awake
+from labctl_drivers import _window
+from support.benches import eventually, write_bench
+from support.instruments import Obis
+from support.ports import Loopback
+
+CRASH = "import os, labctl; labctl.open_bench('bench.toml').light_on(); os._exit(3)"
+WINDOWS = SimpleNamespace(platform="win32")
+
+
+def test_the_guardian_puts_out_a_laser_on_a_socket_after_a_crash():
+    with Loopback(obis := Obis()) as server:
+        write_bench(laser={"driver": "obis", "port": server.url, "max_power": "5 mW"})
+        # The guardian shares the pipe, so this waits for it too.
+        crash = subprocess.run([sys.executable, "-c", CRASH], stderr=subprocess.PIPE, check=False)
+    assert (crash.returncode, obis.peak_w, obis.on) == (3, 0.005, False)
+    assert b"is now dark" in crash.stderr
+
+
+def test_sleep_is_held_off_by_a_thread_that_lasts_as_long_as_the_bench(monkeypatch):
+    requests = {}
+    kernel32 = SimpleNamespace(
+        SetThreadExecutionState=lambda needs: requests.update({threading.current_thread(): needs})
+    )
+    monkeypatch.setattr(awake, "sys", WINDOWS)
+    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
+    with awake.kept_awake():
+        ((thread, needs),) = requests.items()
+        assert (thread.is_alive(), needs.value) == (True, 0x80000003)
+    assert eventually(lambda: not thread.is_alive())
+
+
+def test_the_terminal_gets_the_keyboard_back_from_a_panels_window(monkeypatch):
+    user32 = Mock(**{"GetForegroundWindow.return_value": (terminal := 0x1234)})
+    monkeypatch.setattr(_window, "sys", WINDOWS)
+    monkeypatch.setattr(ctypes, "WinDLL", lambda name: user32, raising=False)
+    with _window._keyboard_given_back():
+        user32.GetForegroundWindow.return_value = 0x5678
+    assert user32.SetForegroundWindow.call_args.args[0].value == terminal
