@@ -60,6 +60,7 @@ class BenchSampler(dimod.Sampler):  # type: ignore[misc]
             raise InputError(f"num_reads must be a whole number from 1, not {num_reads!r}.")
         if not bqm.num_variables:
             return dimod.SampleSet.from_samples_bqm((np.empty((num_reads, 0)), []), bqm)
+        seed = self._arguments.get("seed") if seed is None else seed
         first = int(np.random.default_rng().integers(2**31) if seed is None else seed)
         limits: dict[str, Any] = {"steps": steps, "seconds": seconds}
         arguments = self._arguments | {key: x for key, x in limits.items() if x is not None}

@@ -173,7 +173,7 @@ def _by_fft(problem: SpatialProblem) -> _Model:
         math.sqrt(squares.mean()) * (1 if problem.choices == 1 else 2),
         ((qubo.biases - unpenalised.biases) / 2).astype(np.float32),
         lambda spins: problem.decode((spins > 0).astype(np.int8)),
-        [],
+        problem.notes,
     )
 
 

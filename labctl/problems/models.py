@@ -72,7 +72,7 @@ class Ising(_FormProblem):
 
     def describe(self, solution: ArrayLike) -> str:
         up = int(as_bits(solution, self.size).sum())
-        return f"{up} spins are up and {self.size - up} are down."
+        return f"The spins are {up} up and {self.size - up} down."
 
     def to_qubo(self) -> "Qubo":
         """Substitute s = 2 x - 1."""
@@ -142,7 +142,7 @@ class MaxCut(Problem):
 
     def describe(self, solution: ArrayLike) -> str:
         ones = int(as_bits(solution, self.size).sum())
-        return f"The cut parts {ones} nodes from the other {self.size - ones}."
+        return f"The cut parts the nodes into {ones} and {self.size - ones}."
 
     def to_ising(self) -> Ising:
         """The Ising model whose energy is minus the cut."""

@@ -14,15 +14,17 @@ import numpy as np
 from labctl._arrays import Floats
 from labctl._text import MEGABYTE, read_text
 from labctl.errors import InputError
+from labctl.problems.headings import TOTAL, best_match
 from labctl.problems.matrices import MAX_MAGNITUDE
 
 MAX_FILE_BYTES = 256 * MEGABYTE
 
+_SIGN = "[-+\u2212\u2013]?"  # word processors make a minus or a dash of a hyphen
 _NUMBER = re.compile(
-    r"[-+\u2212]?((\d+([.,]\d*)?|[.,]\d+)([ed][-+\u2212]?\d+)?|nan|inf|infinity)", re.I | re.ASCII
+    rf"{_SIGN}((\d+([.,]\d*)?|[.,]\d+)([ed]{_SIGN}\d+)?|nan|inf|infinity)", re.I | re.ASCII
 )
-_PLAIN = str.maketrans({",": ".", "\u2212": "-", "d": "e", "D": "e"})
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_PLAIN = str.maketrans({",": ".", "\u2212": "-", "\u2013": "-", "d": "e", "D": "e"})
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _SAMPLED_LINES = 200
 _MOST_LINES_IN_A_CELL = 50
@@ -83,7 +85,7 @@ def split_rows(text: str, path: Path, delimiter: str | None = None) -> Iterator[
         except csv.Error as error:
             raise fault(path, number, f"{error}. Check its quotation marks.") from None
         if delimiter == "," and '"' in line:
-            for cell in filter(_THOUSANDS.fullmatch, cells):
+            for cell in filter(THOUSANDS.fullmatch, cells):
                 raise fault(path, number, f"{cell} is ambiguous. Leave thousands separators out.")
         # Spreadsheets pad rows with empty cells. Only those under a heading belong to the table.
         while len(cells) > headings and not cells[-1]:
@@ -97,9 +99,14 @@ def split_rows(text: str, path: Path, delimiter: str | None = None) -> Iterator[
 def _records(text: str, path: Path, delimiter: str) -> Iterator[tuple[int, str]]:
     """Lines with content, and their numbers. A quoted cell may run over several."""
     lines = enumerate(_lines(text), start=1)
+    comment, at_top = "", True
     for number, line in lines:
         if not _has_content(line):
+            comment = line
             continue
+        if at_top and (header := _commented_header(comment, line, delimiter)):
+            yield number - 1, header
+        at_top = False
         if line.count('"') % 2 and re.search(f'(^|{delimiter}) *"([^"]|"")*$', line):
             for _, more in islice(lines, _MOST_LINES_IN_A_CELL):
                 line += " " + more
@@ -108,6 +115,15 @@ def _records(text: str, path: Path, delimiter: str) -> Iterator[tuple[int, str]]
             else:
                 raise fault(path, number, "a quotation starts here and never ends. Close it.")
         yield number, line
+
+
+def _commented_header(comment: str, below: str, delimiter: str) -> str | None:
+    """`#,x,y`, or NumPy's `# x,y`. Between spaces, names cannot be told from a sentence."""
+    names = re.sub("^# *(?=\\w)", "", comment)
+    above, cells = ([cell.strip() for cell in text.split(delimiter)] for text in (names, below))
+    fits = comment.startswith("#") and delimiter != " " and len(above) == len(cells) > 1
+    heads = all(above) and not any(map(is_number, above)) and any(map(is_number, cells))
+    return names if fits and heads else None
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -158,21 +174,23 @@ class Table:
     """Rows of equal width, below any title and header."""
 
     path: Path
-    header: list[str]
-    """The columns' names in lower case; empty if the file gives none."""
+    headings: list[str]
+    """The columns' names; empty if the file gives none."""
     rows: list[Row]
+
+    @property
+    def header(self) -> list[str]:
+        """The same in lower case."""
+        return [heading.lower() for heading in self.headings]
 
     @property
     def width(self) -> int:
         return len(self.rows[0].cells)
 
     def column(self, *names: str, default: int | None = None) -> int:
-        """The first column whose heading starts with one of `names`, or else `default`."""
-        for matches in (str.__eq__, str.startswith):
-            for name in names:
-                for index, heading in enumerate(self.header):
-                    if matches(heading, name):
-                        return index
+        """The column whose heading best matches one of `names`, or else `default`."""
+        if (index := best_match(self.headings, names)) is not None:
+            return index
         if default is None or not -self.width <= default < self.width:
             raise InputError(f"{self.path} has no column called {names[0]!r}. Add one.")
         return default % self.width
@@ -181,10 +199,12 @@ class Table:
         """The columns that mostly hold numbers, as opposed to names."""
         return _numeric_columns(self.rows, self.width)
 
-    def numbers(self, columns: Sequence[int] | None = None) -> Floats:
+    def numbers(
+        self, columns: Sequence[int] | None = None, read: NumberReader | None = None
+    ) -> Floats:
         """The given columns, or all, as a (rows, columns) array. An error names the line."""
         chosen = range(self.width) if columns is None else columns
-        read = NumberReader(self.path)
+        read = read or NumberReader(self.path)
         return np.array([[read(row.cells[i], row.line) for i in chosen] for row in self.rows])
 
     def texts(self, column: int) -> list[str]:
@@ -207,6 +227,10 @@ def read_rows(path: Path, delimiter: str | None = None) -> list[Row]:
     return [Row(row.line, row.cells[min(margin, _margin(row)) :]) for row in rows]
 
 
+def without_total(rows: list[Row]) -> list[Row]:
+    return rows[:-1] if rows and any(map(TOTAL.fullmatch, rows[-1].cells[:2])) else rows
+
+
 def _margin(row: Row) -> int:
     return next(index for index, cell in enumerate(row.cells) if cell)
 
@@ -225,8 +249,7 @@ def as_table(rows: list[Row], path: Path) -> Table:
         if len(row.cells) != width:
             counts = f"has {len(row.cells)} values, and the other rows have {width}"
             raise fault(path, row.line, f"this row {counts}. Complete or remove it.")
-    header = [cell.lower() for cell in rows[start - 1].cells] if headings else []
-    return Table(path, header, rows[start:])
+    return Table(path, rows[start - 1].cells if headings else [], rows[start:])
 
 
 def _numeric_columns(rows: list[Row], width: int) -> list[int]:

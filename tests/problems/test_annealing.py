@@ -92,6 +92,10 @@ def test_the_sampler_finds_dimod_s_exact_ground_state_on_the_twin(tmp_path):
     assert samples.info["simulated"]
 
 
+def test_a_seed_given_to_the_sampler_serves_its_reads():
+    assert BenchSampler("sa", seed=3).sample_ising({"a": 1}, {}, steps=5).info["seed"] == 3
+
+
 def test_the_sampler_refuses_bad_arguments():
     with pytest.raises(InputError, match="'pspim'"):
         BenchSampler("pspin")

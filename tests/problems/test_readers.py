@@ -346,3 +346,81 @@ def test_a_column_of_notes_may_be_empty_or_run_over_lines(note):
 def test_an_incomplete_cell_is_named(text, name, complaint):
     with pytest.raises(InputError, match=complaint):
         read(text, format=name)
+
+
+@pytest.mark.parametrize("keyword", ["Maximise", "MAXIMUM", "max"])
+def test_an_lp_file_keeps_its_objective_however_its_sense_is_spelt(keyword):
+    problem = read(LP.replace("Maximize", keyword), format="lp")
+    assert (problem.sense, problem.objective([1, 0])) == ("max", 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "cut"),
+    [
+        (",source,target\n0,1,2\n1,2,3\n2,3,1\n", 2),
+        ("Source,Target,Type,Id\n1,2,Undirected,7\n2,3,Undirected,8\n3,1,Undirected,9\n", 2),
+        ("J,i,j\n5,1,2\n2,2,3\n7,3,1\n", 12),
+        ("# i,j,w\n1,2,\u20135\n2,3,\u20132\n3,1,7\n", 2),
+    ],
+)
+def test_a_table_of_pairs_takes_its_weights_from_the_right_column(text, cut):
+    assert read(text, format="maxcut").objective([1, 0, 0]) == cut
+
+
+def test_a_table_of_pairs_gives_couplings_and_fields_and_is_not_taken_for_a_cut():
+    text = "i,j,J\n0,1,1\n1,2,-2\n2,2,0.5\n"
+    ising, qubo = read(text, format="ising"), read(text, format="qubo")
+    for bits in all_bits(3):
+        (a, b, c), (x, y, z) = 2 * bits - 1, bits
+        assert ising.objective(bits) == a * b - 2 * b * c + 0.5 * c
+        assert qubo.objective(bits) == x * y - 2 * y * z + 0.5 * z
+    with pytest.raises(InputError, match=r"(?s)--format ising.*--format maxcut"):
+        read(text)
+
+
+def test_a_matrix_labelled_by_the_alphabet_is_no_table_of_pairs():
+    rows = [",".join("abcdefghij"), *(",".join(map(str, row)) for row in 1 - np.eye(10, dtype=int))]
+    assert read("\n".join(rows), format="maxcut").objective([1] * 5 + [0] * 5) == 25
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "item,value,weight\nrope,6,2\nstove,10,4\nTotal,16,6\ncapacity,11\n",
+        "capacity,11\nitem,value,weight\nrope,6,2\nstove,10,4\nTotals:,16,6\n",
+        "capacity,11\nitem,value,weight\nrope,6,2\nstove,10,4\n,16,6\n",
+        "capacity,11\nitem,value/weight,value (EUR),weight (kg)\nrope,3,6,2\nstove,2.5,10,4\n",
+    ],
+)
+def test_totals_and_ratios_are_not_taken_for_items_or_values(text):
+    problem = read(text)
+    assert (problem.values.tolist(), problem.weights.tolist()) == ([6, 10], [2, 4])
+
+
+def test_a_saved_workspace_gives_only_the_arrays_of_items():
+    savemat("all.mat", {"value_best": 16, "values": [6, 10], "weights": [2, 4], "capacity": 11})
+    assert read_problem("all.mat").values.tolist() == [6, 10]
+
+
+@pytest.mark.parametrize("header", ["#,x,y", "# id,x,y"])
+def test_a_header_may_begin_as_a_comment_does(header):
+    problem = read(f"{header}\n1,0.5,2\n2,1.5,3\n3,2.5,1\n", format="clustering", clusters=2)
+    assert problem.points.tolist() == [[0.5, 2], [1.5, 3], [2.5, 1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "complaint"),
+    [
+        ("4,5,6,1O,8\n", "number-partition", "'1O' is not a number"),
+        ("4,5,,8\n", "number-partition", "a number is missing"),
+        ('950\n"1,200"\n800\n', "number-partition", "1,200 is ambiguous"),
+        ("capacity\t4,000\nitem\tvalue\tweight\na\t1.5\t900\n", "knapsack", "both 4,000 and 1.5"),
+        ("value A,value B,weight\n1,2,3\n4,5,6\n", "knapsack", "'value A' or 'value B'"),
+        ("source,target,w\n1,2,1.5 kg\n2,3,2 kg\n", "maxcut", "'1.5 kg' is not a number"),
+        ("source,target,weight\nAda,Bo,1\nBo,Cy,2\n", "maxcut", "Number them from 1"),
+        ("1,2,1\n2,3,2\n1,3,3\n3,4,1\n", "maxcut", "header source,target,weight"),
+    ],
+)
+def test_what_cannot_be_read_for_sure_is_refused(text, name, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(text, format=name)

@@ -83,4 +83,5 @@ class _Spatial:
         return np.asarray(self._problem.decode((y > 0).astype(np.int8)))
 
     def describe(self) -> str:
-        return f"The QUMO has {self._qumo.size} binary variables, coupled by a convolution."
+        text = f"The QUMO has {self._qumo.size} binary variables, coupled by a convolution."
+        return " ".join([text, *self._problem.notes])

@@ -79,6 +79,8 @@ class Spim(Machine[SpimSettings]):
             problem = fitting.coarsened(problem, spec, wanted)
             if problem is not self.task.problem:
                 self.notes.append(f"The optics sees the points on a grid of {problem.grid}.")
+            else:
+                self.notes += problem.notes
         if (spin_size := fitting.choose_spin_size(problem, spec, wanted)) is None:
             raise fitting.refusal(problem, spec, wanted)
         self._spin_size = spin_size

@@ -15,10 +15,18 @@ from scipy import sparse
 from labctl._arrays import Floats
 from labctl._text import MEGABYTE, read_bytes
 from labctl.errors import InputError, suggestion
-from labctl.problems.matrices import MAX_COUPLINGS, MAX_VARIABLES, Matrix, checked, dense
+from labctl.problems.matrices import (
+    MAX_COUPLINGS,
+    MAX_VARIABLES,
+    Matrix,
+    checked,
+    dense,
+    without_diagonal,
+)
 from labctl.problems.models import Ising, Qubo
 from labctl.problems.partitions import NumberPartition
-from labctl.problems.tables import Row, as_table, is_number, read_rows
+from labctl.problems.readers.pairs import read_pairs
+from labctl.problems.tables import THOUSANDS, Row, as_table, is_number, read_rows, without_total
 from labctl.settings import Settings
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
@@ -32,11 +40,14 @@ class MatrixOptions(Settings):
 
 
 def read_qubo(path: Path, options: MatrixOptions) -> Qubo:
-    return Qubo(read_matrix(path, options))
+    listed = None if path.suffix.lower() in ARRAY_SUFFIXES else read_pairs(path)
+    return Qubo(read_matrix(path, options) if listed is None else listed)
 
 
 def read_ising(path: Path, options: MatrixOptions) -> Ising:
     if path.suffix.lower() not in ARRAY_SUFFIXES:
+        if (listed := read_pairs(path)) is not None:
+            return Ising(without_diagonal(listed), listed.diagonal())
         return Ising(*_text_matrix(path, with_fields=True))
     arrays = read_arrays(path)
     name = next((name for name in arrays if name.lower() in _FIELD_NAMES), None)
@@ -49,8 +60,11 @@ def read_number_partition(path: Path, options: MatrixOptions) -> NumberPartition
         arrays = read_arrays(path)
         numbers = dense(_choose(arrays, list(arrays), options.variable, "list"))
     else:
-        table = as_table(read_rows(path, ";" if _is_one_column(path) else None), path)
+        rows = read_rows(path, _one_column_delimiter(path))
+        table = as_table(without_total(rows), path)
         columns = table.numeric_columns()
+        if len(table.rows) == 1:  # a word among the numbers is a slip, not a column of names
+            columns = list(range(columns[0], table.width))
         if options.variable is not None:
             columns = [table.column(options.variable.lower())]
         numbers = table.numbers(columns)
@@ -62,10 +76,13 @@ def read_number_partition(path: Path, options: MatrixOptions) -> NumberPartition
     return NumberPartition(numbers.ravel())
 
 
-def _is_one_column(path: Path) -> bool:
+def _one_column_delimiter(path: Path) -> str | None:
     """One column has no delimiter to tell by. If only some rows have a comma, it is a decimal."""
     data = [row.cells[0] for row in read_rows(path, ";") if not row.cells[0][:1].isalpha()]
-    return all(map(is_number, data)) and len({"," in cell for cell in data}) == 2
+    with_comma = [cell for cell in data if "," in cell]
+    if not (all(map(is_number, data)) and 0 < len(with_comma) < len(data)):
+        return None
+    return "," if all(map(THOUSANDS.fullmatch, with_comma)) else ";"  # "," has them refused
 
 
 def read_matrix(path: Path, options: MatrixOptions) -> Matrix:

@@ -1,23 +1,19 @@
 """Formats that list a matrix as `i j value`: Max-Cut, Biq Mac, OR-Library and qbsolv."""
 
-from itertools import islice, pairwise
 from pathlib import Path
 
-import numpy as np
 from pydantic import Field, PositiveInt
 from scipy import sparse
 
-from labctl._arrays import Floats
 from labctl.errors import InputError
-from labctl.problems.matrices import MAX_VARIABLES, Matrix, from_entries
+from labctl.problems.matrices import Matrix
 from labctl.problems.models import MaxCut, Qubo
 from labctl.problems.partitions import GraphPartition
 from labctl.problems.readers.arrays import ARRAY_SUFFIXES, MatrixOptions, read_matrix
 from labctl.problems.readers.lines import Lines, is_title, rows_of
-from labctl.problems.tables import Row, Table, is_number, read_table
+from labctl.problems.readers.pairs import read_pairs
+from labctl.problems.tables import Row, is_number
 from labctl.settings import Settings
-
-_ENDS = [("source", "target"), ("from", "to"), ("i", "j"), ("u", "v"), ("node1", "node2")]
 
 
 class PartitionOptions(MatrixOptions):
@@ -41,48 +37,30 @@ def _read_graph(path: Path, options: MatrixOptions) -> Matrix:
     """A counted edge list, a table of edges under a header, or an adjacency matrix."""
     if path.suffix.lower() in ARRAY_SUFFIXES:
         return read_matrix(path, options)
-    if is_edge_table(list(islice(rows_of(path), 20))):
-        listed = _from_table(read_table(path))
+    if (listed := read_pairs(path)) is not None:
         return listed + listed.T
     lines = Lines(path)
     first = lines.peek()
     if not first or len(first) > 3 or not first[0].strip("0.,+eE") or first[0][0].isalpha():
         return read_matrix(path, options)
+    try:
+        listed = _counted_edges(lines)
+    except InputError as error:
+        if len(first) == 3 and is_number(first[2]):
+            advice = "If its first line is an edge, put the header source,target,weight above it."
+            raise InputError(f"{error} {advice}") from error
+        raise
+    return listed + listed.T
+
+
+def _counted_edges(lines: Lines) -> Matrix:
     # Some copies of the G-Set have a stray word after the counts.
     header = lines.take("the counts of nodes and edges", 2, 3)
     nodes, edges = lines.size(header[0], "nodes"), lines.count(header[1], "edges")
     lines.skip_header()
     listed = lines.entries(edges, (nodes, nodes), "edge", unweighted=True)
     lines.finish(f"the {edges} edges that its header promises")
-    return listed + listed.T
-
-
-def is_edge_table(head: list[Row]) -> bool:
-    """Whether a header names both ends of an edge, and no row of counts comes with it."""
-    for row, below in pairwise(head):
-        names = {cell.lower() for cell in row.cells}
-        if any(map(is_number, names)) and not is_title(row):
-            break
-        if any(names.issuperset(ends) for ends in _ENDS):
-            return not len(below.cells) == 2 < len(head[-1].cells)
-    return False
-
-
-def _from_table(table: Table) -> Matrix:
-    """Nodes count from 1, unless one is called 0."""
-    names = next((ends for ends in _ENDS if set(ends) <= set(table.header)), ())
-    columns = [table.column(name) for name in names] or [0, table.column("target", default=1)]
-    others = [column for column in table.numeric_columns() if column not in columns]
-    ends = table.numbers(columns)
-    weights: Floats = np.ones(len(table.rows))
-    if others or any(name.startswith("weight") for name in table.header):
-        only = others[0] if len(others) == 1 else None
-        weights = table.numbers([table.column("weight", default=only)])[:, 0]
-    for row in np.flatnonzero(((ends % 1 != 0) | (ends < 0) | (ends > MAX_VARIABLES)).any(axis=1)):
-        raise table.fault(int(row), f"a node must be a whole number from 0 to {MAX_VARIABLES:,}.")
-    ends -= min(ends.min(), 1)
-    nodes = int(ends.max()) + 1
-    return from_entries(ends[:, 0], ends[:, 1], weights, (nodes, nodes))
+    return listed
 
 
 def read_biqmac(path: Path, options: Settings) -> Qubo:

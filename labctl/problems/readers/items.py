@@ -1,16 +1,16 @@
 """Knapsack files: `n capacity` and then `value weight`, or a list of items under a header."""
 
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from pydantic import NonNegativeFloat
 
 from labctl.errors import InputError
+from labctl.problems.headings import best_match
 from labctl.problems.knapsack import Knapsack
 from labctl.problems.readers.arrays import ARRAY_SUFFIXES, read_arrays
 from labctl.problems.readers.lines import Lines
-from labctl.problems.tables import Row, as_table, is_number, read_rows, to_number
+from labctl.problems.tables import NumberReader, Row, as_table, is_number, read_rows, without_total
 from labctl.settings import Settings
 
 _VALUE = ("value", "profit", "price", "worth")
@@ -65,24 +65,26 @@ def _amount(lines: Lines, cell: str) -> float:
 def _from_table(path: Path, rows: list[Row], capacity: float | None) -> Knapsack:
     """The capacity may have a row of its own, as `capacity, 50`, or a column."""
     stated, kept, column = [], [], None
-    if rows and rows[-1].cells[0].lower().rstrip(":") in ("total", "sum"):
-        rows = rows[:-1]
+    read = NumberReader(path)
     for line, cells in rows:
         filled = [cell for cell in cells if cell]
         if filled[0].lower().startswith(_CAPACITY) and len(filled) == 2 and is_number(filled[1]):
-            stated.append(to_number(filled[1], path, line))
+            stated.append(read(filled[1], line))
             continue
         if column is not None:
-            stated += [to_number(cell, path, line) for cell in cells[column : column + 1] if cell]
+            stated += [read(cell, line) for cell in cells[column : column + 1] if cell]
         elif names_items(Row(line, cells)):
             column = next((i for i, c in enumerate(cells) if c.lower().startswith(_CAPACITY)), None)
         kept.append(Row(line, [cell for index, cell in enumerate(cells) if index != column]))
-    table = as_table(kept, path)
-    numbers = table.numbers([table.column(*_VALUE), table.column(*_WEIGHT)])
+    table = as_table(without_total(kept), path)
+    numbers = table.numbers([table.column(*_VALUE), table.column(*_WEIGHT)], read)
     for row in np.flatnonzero((numbers < 0).any(axis=1)):
         raise table.fault(int(row), "a value or a weight cannot be negative.")
     names = sorted(set(range(table.width)) - set(table.numeric_columns()))
     labels = table.texts(names[0]) if names else []
+    last_is_unlabelled = labels and all(labels[:-1]) and not labels[-1]
+    if last_is_unlabelled and np.allclose(numbers[-1], numbers[:-1].sum(axis=0)):
+        numbers, labels = numbers[:-1], labels[:-1]
     return Knapsack(numbers[:, 0], numbers[:, 1], _one_capacity(stated, capacity), labels)
 
 
@@ -90,8 +92,8 @@ def _from_arrays(path: Path, capacity: float | None) -> Knapsack:
     arrays = read_arrays(path)
 
     def named(*words: str) -> list[float]:
-        fitting = (x for name, x in arrays.items() if name.lower().startswith(words))
-        return list(chain.from_iterable(np.ravel(x) for x in fitting))
+        index = best_match(list(arrays), words)
+        return [] if index is None else list(np.ravel([*arrays.values()][index]))
 
     values, weights = named(*_VALUE), named(*_WEIGHT)
     if not values or not weights:

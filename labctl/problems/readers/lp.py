@@ -25,7 +25,7 @@ _MAX_LINES_SEARCHED = 1000
 
 
 def read_lp(path: Path, options: Settings) -> Problem:
-    text = read_text(path, MAX_FILE_BYTES).replace("\u2212", "-")
+    text = re.sub("[\u2212\u2013]", "-", read_text(path, MAX_FILE_BYTES))
     lines = [line.partition("\\")[0].rstrip() for line in text.rstrip().split("\n")]
     starts = [i for i, line in enumerate(lines) if SENSE.match(line)]
     start = next(iter(starts or (i for i, line in enumerate(lines) if _START.match(line))), None)
@@ -35,6 +35,7 @@ def read_lp(path: Path, options: Settings) -> Problem:
     if end is None:
         raise fault(path, len(lines), "the file ends here without End. It may be cut short.")
     body = lines[start:end]
+    body[0] = _START.sub(r"\1imize", body[0], count=1)  # dimod drops the objective after "Minimise"
     for pattern, message in _REFUSED.items():
         for number, line in enumerate(body, start=start + 1):
             if re.search(pattern, line, re.I):

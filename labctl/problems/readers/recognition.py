@@ -7,9 +7,10 @@ from pathlib import Path
 from labctl.errors import InputError
 from labctl.problems.readers import lp, qplib
 from labctl.problems.readers.arrays import ARRAY_SUFFIXES, read_arrays
-from labctl.problems.readers.edges import is_edge_table, is_program_line
+from labctl.problems.readers.edges import is_program_line
 from labctl.problems.readers.items import names_items
 from labctl.problems.readers.lines import MAX_ENTRIES, is_title, rows_of
+from labctl.problems.readers.pairs import meanings, pairs_header
 from labctl.problems.tables import Row, is_number
 
 _SUFFIXES = {".qplib": "qplib", ".lp": "lp"}
@@ -17,8 +18,8 @@ _MATRIX = ["qubo", "ising", "maxcut"]
 _MEANINGS = {
     "maxcut": "the edges of a graph to cut",
     "biqmac": "one triangle of a symmetric Q; minimise x'Qx over 0 and 1",
-    "qubo": "a matrix Q; minimise x'Qx over 0 and 1",
-    "ising": "a matrix J; minimise s'Js over -1 and +1",
+    "qubo": "the entries of Q; minimise x'Qx over 0 and 1",
+    "ising": "the couplings J; minimise s'Js over -1 and +1",
     "qaplib": "the flows and distances of an assignment",
     "knapsack": "the values and weights of items",
 }
@@ -50,6 +51,8 @@ def _candidates(path: Path) -> list[str]:
         return _MATRIX if square else []
     if suffix in (".png", ".bmp", ".tif", ".tiff", ".jpg", ".jpeg"):
         return []
+    if suffix == ".toml":
+        raise InputError(f"{path} is not a problem. Give an experiment to `labctl run`.")
     if suffix in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{path} is a workbook, which is not supported. Save the sheet as CSV.")
     rows = rows_of(path)
@@ -59,8 +62,8 @@ def _candidates(path: Path) -> list[str]:
     if name := _by_keyword(head):
         return [name]
     start = next((i for i, row in enumerate(head) if not is_title(row)), len(head))
-    if is_edge_table(head):
-        return ["biqmac", "maxcut"] if suffix == ".sparse" else ["maxcut"]
+    if header := pairs_header(head):
+        return ["biqmac", "maxcut"] if suffix == ".sparse" else meanings(header)
     data = (row.cells for row in chain(head[start:], rows) if any(map(is_number, row.cells)))
     first = next(data, [])
     if _promises_too_much(first):  # the reader says so, without going through the file

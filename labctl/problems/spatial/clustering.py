@@ -16,6 +16,7 @@ from labctl._stored import Tree
 from labctl.errors import InputError, suggestion
 from labctl.plots import Plot, Series
 from labctl.problems.form import QuadraticForm
+from labctl.problems.headings import ROW_NUMBERS
 from labctl.problems.matrices import checked
 from labctl.problems.problem import as_indices
 from labctl.problems.program import Constraints, QuadraticProgram
@@ -26,7 +27,7 @@ from labctl.settings import Settings
 
 MAX_POINTS = 20_000
 _DEFAULT_CELLS = 51**2
-_NOT_COORDINATES = {"", "#", "id", "index", "no", "name", "label", "class", "cluster", "group"}
+_NOT_COORDINATES = ROW_NUMBERS | {"name", "label", "class", "cluster", "group"}
 _PAPER_CENTRES = np.array([(1, 1), (1, 9), (9, 1), (9, 9), (3, 5), (6, 3), (6, 7)]) / 10
 
 
@@ -100,6 +101,17 @@ class Clustering(SpatialProblem):
         coupling[distances.origin] = -2 * penalty
         coupling[..., 0] = -distances.coupling
         return self._by_cluster(coupling, penalty * counts, True)
+
+    @property
+    def notes(self) -> list[str]:
+        cells, distinct = len(self._cells[0]), len(np.unique(self.points, axis=0))
+        if cells >= max(distinct / 2, min(distinct, self.clusters)):
+            return []
+        return [
+            f"On a grid of {self.grid_in_use}, the {self.size:,} points fall into {cells:,} cells, "
+            "and no cluster can split a cell. If that is too coarse, raise the option `grid`, or "
+            "leave outliers out."
+        ]
 
     def decode(self, bits: Array) -> Array:
         chosen = bits if self.clusters == 2 else self.solution_of(bits)

@@ -29,6 +29,11 @@ class SpatialProblem(Problem):
         """The same without the penalty on `choices`, for machines whose moves respect them."""
         return self.spatial_qubo
 
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how `spatial_qubo` departs from the problem."""
+        return []
+
     def decode(self, bits: Array) -> Array:
         """The solution that the variables of `spatial_qubo` stand for."""
         return bits
