@@ -1,5 +1,8 @@
 """The errors that labctl raises. Each message says what went wrong, where, and what to do next."""
 
+import re
+import shlex
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -42,3 +45,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(word.lower(), choices, n=1):
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from: {', '.join(choices)}." if choices else "There is none to choose from."
+
+
+def as_typed(argument: object) -> str:
+    """Return a path or a name as it must be typed in a command that a message suggests."""
+    text = str(argument)
+    if sys.platform == "win32":
+        return text if re.fullmatch(r"[\w\\/:.-]+", text) else f'"{text}"'
+    return shlex.quote(text)

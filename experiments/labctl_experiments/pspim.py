@@ -113,8 +113,9 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
         if self.frames > _MAX_FRAMES and not settings.components_per_frame:
             raise InputError(
                 f"The problem is too large for the panel: its {count} components of {spins} spins "
-                f"would take {self.frames} frames a step, and the limit is {_MAX_FRAMES}. Give a "
-                "lower `--rank`, or use a digital machine such as `--machine sa`."
+                f"would take {self.frames} frames a step, and the limit is {_MAX_FRAMES}. Use a "
+                "digital machine such as `--machine sa`. A lower `--rank` fits, but only suits a "
+                "problem that a few components dominate."
             )
         per_frame = math.ceil(count / self.frames)
         units = self._candidates * per_frame
@@ -147,8 +148,8 @@ class ParallelSpim(Machine[ParallelSpimSettings]):
     def _note_components(self) -> None:
         if self.frames > 1:
             self.notes.append(
-                f"The {len(self._components.weights)} components take {self.frames} frames a step. "
-                "A lower `rank` would be faster."
+                f"The {len(self._components.weights)} components take {self.frames} frames a step."
+                + ("" if self._components.error else " A lower `rank` would be faster.")
             )
         if self._components.error:
             self.notes.append(

@@ -8,6 +8,7 @@ from typer import Argument, Option
 from labctl._numbers import duration
 from labctl.cli import options
 from labctl.cli.output import print_json, say_facts, tell
+from labctl.errors import as_typed
 
 
 def calibrate(
@@ -58,4 +59,8 @@ def calibrate(
     facts = [("Calibration", str(plan.calibration_path)), ("Bench time", duration(bench_s))]
     if outdated:
         facts.append(("Now outdated", f"run `labctl calibrate {' '.join(outdated)}`"))
-    say_facts([*facts, ("Next", "`labctl check` tests it; `labctl report FILE` draws its plots")])
+    flags = {"bench": bench, "twin": twin, "twin-seed": twin_seed, "calibration": out}
+    given = [f"--{flag} {as_typed(value)}" for flag, value in flags.items() if value is not None]
+    check = " ".join(["labctl check", *given, *["--dry-run"] * dry_run])
+    report = f"labctl report {as_typed(plan.calibration_path)}"
+    say_facts([*facts, ("To test it", check), ("For its plots", report)])

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from labctl.cli.output import say, say_facts
-from labctl.errors import InputError, suggestion
+from labctl.errors import InputError, as_typed, suggestion
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
@@ -33,12 +33,14 @@ def init(
     for path, source in sources.items():
         write_whole(path, source.read_bytes())
     say(f"Wrote {bench_file} and {experiment_file}. Describe your devices in the first. Then:\n")
-    run = f"labctl run {experiment_file} --bench {bench_file}"
+    on_bench = f"--bench {as_typed(bench_file)}"
+    run = f"labctl run {as_typed(experiment_file)} {on_bench}"
     say_facts(
         [
             (f"  {run} --dry-run", "tries it on a twin, and opens no device"),
-            (f"  labctl calibrate --bench {bench_file}", "measures your bench"),
-            (f"  labctl check --bench {bench_file}", "says whether it is fit to run"),
+            (f"  labctl calibrate {on_bench}", "measures your bench"),
+            (f"  labctl check {on_bench}", "says whether it is fit to run"),
             (f"  {run}", "runs it on your bench"),
         ]
     )
+    say("\nWith --dry-run, `calibrate` and `check` use the twin too.")

@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from labctl._writing import drafts_in
-from labctl.errors import InputError
+from labctl.errors import InputError, as_typed
 from labctl.runs.database import FILE_NAME
 
 _LOCK = "in-use.lock"
@@ -32,7 +32,7 @@ def free_folder(out: str | Path | None, label: str) -> Path:
     if taken:
         raise InputError(
             f"{path} already exists, and labctl never overwrites a run. Choose another --out, "
-            f"or continue an unfinished run with `labctl resume {path}`."
+            f"or continue an unfinished run with `labctl resume {as_typed(path)}`."
         )
     return path
 
@@ -86,7 +86,8 @@ def resumable(folder: Path) -> Iterator[None]:
         yield
     except BaseException as error:
         kept = [note for note in getattr(error, "__notes__", []) if "labctl resume" not in note]
-        error.__notes__ = [*kept, f"The runs so far are saved. To go on: labctl resume {folder}"]
+        advice = f"The runs so far are saved. To go on: labctl resume {as_typed(folder)}"
+        error.__notes__ = [*kept, advice]
         raise
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from labctl._json import to_json
 from labctl._plugins import import_extra
+from labctl.errors import InputError
 from labctl.runs.result import COLUMNS, Run
 from labctl.runs.study import Study
 
@@ -26,7 +27,11 @@ def units(run: Run) -> dict[str, str]:
 
 
 def write(result: Run | Study, path: Path) -> None:
-    import_extra("h5py", "hdf5")
+    try:
+        import_extra("h5py", "hdf5")
+    except InputError as error:
+        error.add_note("Or export to CSV, which needs nothing more: --format csv")
+        raise
     with import_extra("h5netcdf", "hdf5").File(path, "w") as file:
         file.attrs["labctl_format"] = FORMAT_VERSION
         if isinstance(result, Study):

@@ -22,6 +22,8 @@ from labctl.runs.sweeping import Crew, finish_sweep, start_sweep
 from labctl.runs.watch import Watcher
 from labctl.settings import Settings
 
+_PROBLEM_SUFFIXES = (".csv", ".lp", ".mat", ".npy", ".qplib", ".qubo")
+
 
 def run(
     experiment: str | Path | Mapping[str, Any] | Problem | None = None,
@@ -91,6 +93,8 @@ def find(name: str | Path) -> Experiment | Protocol:
     """An experiment file if there is one of that name, or else an installed protocol."""
     path = Path(name).expanduser()
     if path.is_file():
+        if path.suffix.lower() in _PROBLEM_SUFFIXES:
+            raise InputError(f"{name} is not an experiment. Give a problem to `labctl solve`.")
         return Experiment.read(path)
     protocols = installed_protocols()
     if (found := protocols.get(str(name))) is None:

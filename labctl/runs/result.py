@@ -15,7 +15,7 @@ from labctl._arrays import Array, Ints
 from labctl._stored import Tree, unpack
 from labctl.calibrations import Calibration
 from labctl.devices import Window
-from labctl.errors import InputError
+from labctl.errors import InputError, as_typed
 from labctl.plots import Plot
 from labctl.problems import Problem, Sense, restore_problem
 from labctl.runs.database import read_data, read_facts, reading
@@ -91,7 +91,8 @@ class Run:
         return str(import_module("labctl.views").notebook_html(self))
 
     def how_to_go_on(self) -> str:
-        return f"The run is saved at step {self.steps:,}. To go on: labctl resume {self.path}"
+        command = f"labctl resume {as_typed(self.path)}"
+        return f"The run is saved at step {self.steps:,}. To go on: {command}"
 
     @cached_property
     def problem(self) -> Problem:

@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 from labctl._plugins import import_extra
 from labctl._writing import write_whole
-from labctl.errors import CalibrationError, DeviceError, LabctlError
+from labctl.errors import CalibrationError, DeviceError, LabctlError, as_typed
 from labctl.runs.database import FILE_NAME
 from labctl.runs.recipe import OwnMachine, recorded_plan
 from labctl.runs.result import Run
@@ -43,7 +43,9 @@ def finish(
         if resume_run(folder, watcher, machine, calibration=calibration).status != "finished":
             raise KeyboardInterrupt
     if (run := Run(folder)).status == "waiting":
-        raise LabctlError(f"{run.path} could not be started. Try `labctl resume {run.path}`.")
+        raise LabctlError(
+            f"{run.path} could not be started. Try `labctl resume {as_typed(run.path)}`."
+        )
 
 
 def in_processes(folders: Iterable[Path], machine: OwnMachine, count: int) -> Iterator[Path]:

@@ -10,7 +10,7 @@ import jinja2
 import labctl
 from labctl._writing import write_whole
 from labctl.calibrations import Calibration, read_calibration
-from labctl.errors import InputError
+from labctl.errors import InputError, as_typed
 from labctl.plots import Plot
 from labctl.runs.result import Run, open_run
 from labctl.runs.study import FILE_NAME as STUDY_FILE
@@ -83,7 +83,8 @@ def _in_folder(folder: Path) -> Run | Study:
     if not any(folder.glob("*.sqlite")) and (inner := sorted(folder.glob("*/*.sqlite"))):
         raise InputError(
             f"{folder} holds runs, but is not a finished sweep or protocol. "
-            f"Give one of them, as in `labctl report {inner[-1].parent}`."
+            f"If it was cut short, `labctl resume {as_typed(folder)}` finishes it. "
+            f"Or give one run, as in `labctl report {as_typed(inner[-1].parent)}`."
         )
     return open_run(folder)
 

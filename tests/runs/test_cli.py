@@ -1,4 +1,5 @@
 import json
+import shlex
 import signal
 import subprocess
 import sys
@@ -181,3 +182,24 @@ def test_every_machine_resumes_and_replays_exactly(machine, problem, steps):
     assert labctl.run(table, out="run", watcher=halfway).status == "interrupted"
     assert_same_run(resume("run"), whole)
     assert replay("run") == (whole.steps, None)
+
+
+def test_a_suggested_command_can_be_pasted_whatever_the_folder_is_called(command):
+    stopped = labctl.run(machines.random_qubo(), machine=WALK, out="night 2", watcher=At(5))
+    _, *words = shlex.split(stopped.how_to_go_on().partition("To go on: ")[2])
+    command(*words, "--machine", WALK)
+    assert labctl.open_run("night 2").status == "finished"
+
+
+def test_a_file_given_to_the_wrong_command_is_sent_to_the_right_one(command):
+    command("init")
+    Path("J.csv").write_text("0,1\n1,0\n")
+    assert "`labctl solve`" in command("run", "J.csv", status=2).err
+    assert "`labctl run`" in command("solve", "experiment.toml", status=2).err
+
+
+def test_a_grid_that_merges_most_points_is_reported(command):
+    for far, merged in ((20, False), (2000, True)):
+        Path("points.csv").write_text(f"x,y\n0,0\n1,0\n0,1\n8,8\n9,8\n8,9\n{far},{far}\n")
+        flags = "--format", "clustering", "--clusters", 3, "--machine", "momentum", "--steps", 20
+        assert ("fall into 2 cells" in command("solve", "points.csv", *flags).err) == merged
