@@ -4,9 +4,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from labctl._arrays import Ints
 from labctl.devices import Window
@@ -39,6 +39,13 @@ _SOFTWARE_TRIGGER = {
     "TriggerMode": "On",
 }
 _EXPOSURE_NAMES = ("ExposureTime", "ExposureTimeAbs")  # both in microseconds
+_SET_BY_THE_DRIVER = {
+    "Gain": "give gain_db",
+    "PixelFormat": "give pixel_format",
+    "AdcBitDepth": "give bits",
+    **dict.fromkeys(("Width", "Height", "OffsetX", "OffsetY"), "give window"),
+    **dict.fromkeys((*_SOFTWARE_TRIGGER, *_EXPOSURE_NAMES), "leave it out"),
+}
 
 
 class FeatureSettings(SensorSettings):
@@ -49,6 +56,12 @@ class FeatureSettings(SensorSettings):
     """By default, the plainest monochrome format that holds `bits`."""
     features: dict[str, Value] = Field(default_factory=dict)
     """Further features to set, by their GenICam names."""
+
+    @model_validator(mode="after")
+    def _features_would_last(self) -> Self:
+        for name in self.features.keys() & _SET_BY_THE_DRIVER:
+            raise ValueError(f"the driver sets the feature {name}; {_SET_BY_THE_DRIVER[name]}")
+        return self
 
 
 class Features:

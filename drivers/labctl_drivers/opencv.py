@@ -14,14 +14,15 @@ from labctl.errors import DeviceError, InputError, TransientError
 from labctl.settings import FilePath
 from labctl_drivers._regions import RegionCamera, SensorSettings
 
-_V4L2_EXPOSURE_STEP_S = 1e-4  # the Windows backends take log2 of the seconds instead
+_V4L2_EXPOSURE_STEP_S = 1e-4  # DirectShow takes log2 of the seconds instead
 # What CAP_PROP_AUTO_EXPOSURE is assumed to take for "manual". It differs between versions.
-_MANUAL_EXPOSURE = {"v4l2": (1, 0.25), "dshow": (0.25, 0), "msmf": (0,), "images": ()}
+_MANUAL_EXPOSURE = {"v4l2": (1, 0.25), "dshow": (0.25, 0), "images": ()}
 _GREEN = 1
 
 
 class OpenCvSettings(SensorSettings):
-    backend: Literal["dshow", "msmf", "v4l2", "images"] | None = None
+    backend: Literal["dshow", "v4l2", "images"] | None = None
+    """Not Media Foundation, for which OpenCV reads back the default exposure, not the real one."""
     index: int = Field(default=0, ge=0)
     files: FilePath | None = None
     """For the backend "images": numbered files, as in "frames/%03d.png"."""
@@ -38,9 +39,7 @@ class OpenCvCamera(RegionCamera[OpenCvSettings]):
     def _open(self) -> Identity:
         settings = self.settings
         if settings.backend is None:
-            raise InputError(
-                f'{self.role} needs a backend: "dshow" or "msmf" on Windows, "v4l2" on Linux.'
-            )
+            raise InputError(f'{self.role} needs a backend: "dshow" on Windows, "v4l2" on Linux.')
         self._cv2 = cv2 = import_module("cv2")  # slow to import
         source = str(settings.files) if settings.backend == "images" else settings.index
         self._video = cv2.VideoCapture(source, getattr(cv2, f"CAP_{settings.backend.upper()}"))
@@ -57,10 +56,10 @@ class OpenCvCamera(RegionCamera[OpenCvSettings]):
             self._set(name, value)
         self._video.set(cv2.CAP_PROP_AUTO_WB, 0)  # a grey camera has none
         self._use_words(8 if settings.bits <= 8 else 16)
-        if not settings.exposure_is_fixed:
-            modes = _MANUAL_EXPOSURE[settings.backend]
-            if not any(self._video.set(cv2.CAP_PROP_AUTO_EXPOSURE, mode) for mode in modes):
-                raise self._exposure_refused()
+        modes = _MANUAL_EXPOSURE[settings.backend]
+        is_manual = any(self._video.set(cv2.CAP_PROP_AUTO_EXPOSURE, mode) for mode in modes)
+        if not (is_manual or settings.exposure_is_fixed):
+            raise self._exposure_refused()
         return Identity(f"OpenCV {settings.backend} camera")
 
     def _set(self, name: str, value: float) -> None:
@@ -90,8 +89,8 @@ class OpenCvCamera(RegionCamera[OpenCvSettings]):
 
     def _exposure_refused(self) -> DeviceError:
         return DeviceError(
-            f"{self.role} refused a manual exposure. Try another backend, or check min_exposure "
-            "and max_exposure; if the exposure is fixed, give that value as both."
+            f"{self.role} refused a manual exposure. Check min_exposure and max_exposure; "
+            "if the exposure is fixed, give that value as both."
         )
 
     def _set_region(self, wanted: Window) -> Window:

@@ -97,6 +97,7 @@ def test_says_when_it_has_been_unplugged(bench):
         ({"serial": "123"}, "cameras found are: 0815-0000"),
         ({"gain_db": 999}, "refused Gain = 999"),
         ({"features": {"Sparkle": 1}}, "no feature Sparkle"),
+        ({"features": {"Gain": 6.0}}, "sets the feature Gain; give gain_db"),
         ({"pixel_format": "Mono8"}, "no usable monochrome format of 12 bits"),
     ],
 )
