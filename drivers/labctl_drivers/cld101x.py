@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from labctl.devices import Identity, Laser, LaserSettings
 from labctl.errors import DeviceError, InputError, InterlockError
-from labctl.settings import Amperes, with_unit
+from labctl.settings import Amperes, Watts, with_unit
 from labctl_drivers._dialogue import decimal_below
 from labctl_drivers._scpi import Scpi, VisaSettings
 
@@ -15,36 +15,44 @@ _INTERLOCKS = {"INTL": "the interlock is open", "KEYL": "the key is locked"}
 
 
 class Cld101xSettings(VisaSettings, LaserSettings):
-    """The controller sets a current. Power is taken to rise in a line between these two."""
+    """The controller sets a current. Power is taken to rise in a line, up to an operating point."""
 
     threshold_current_a: Amperes = Field(ge=0)
-    max_current_a: Amperes = Field(gt=0)
-    """The current at which your diode gives `max_power`."""
+    operating_current_a: Amperes = Field(gt=0)
+    operating_power_w: Watts = Field(gt=0)
+    """What your diode gives at `operating_current`."""
     temperature_c: float | None = None
     """If given, the cooler is switched on, and the light waits for it."""
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
-        if self.max_current_a <= self.threshold_current_a:
-            raise ValueError("max_current must be above threshold_current")
+        if self.operating_current_a <= self.threshold_current_a:
+            raise ValueError("operating_current must be above threshold_current")
+        if self.max_power_w > self.operating_power_w:
+            raise ValueError("max_power is above operating_power; lower it")
         return self
 
     @property
     def slope_w_per_a(self) -> float:
-        return self.max_power_w / (self.max_current_a - self.threshold_current_a)
+        return self.operating_power_w / (self.operating_current_a - self.threshold_current_a)
+
+    def current_a(self, power_w: float) -> float:
+        return self.threshold_current_a + power_w / self.slope_w_per_a
 
 
 class Cld101xLaser(Laser[Cld101xSettings]):
     settings_type = Cld101xSettings
     _link: Scpi
 
-    def enable(self) -> None:
-        if not self._comes_true(self._is_at_temperature, self.settings.start_timeout_s):
+    def _warm_up(self) -> None:
+        limit_s = self.settings.start_timeout_s
+        if not self._comes_true(
+            lambda: not self._wants_light or self._is_at_temperature(), limit_s
+        ):
             raise DeviceError(
                 f"{self.role} has not reached {self.settings.temperature_c} degC. "
                 "Check its cooler, or raise start_timeout."
             )
-        super().enable()
 
     def _open(self) -> Identity:
         self._link = link = Scpi(self.role, self.settings, self.settings.timeout_s / 10)
@@ -53,8 +61,8 @@ class Cld101xLaser(Laser[Cld101xSettings]):
         link.command("SOUR:FUNC:MODE CURR")
         # The controller's own limit also binds its knob and modulation input. It is never raised.
         self._limit_a = link.number("SOUR:CURR:LIM:AMPL?")
-        if self._limit_a > self.settings.max_current_a:
-            self._limit_a = self.settings.max_current_a
+        if self._limit_a > (most_a := self.settings.current_a(self.max_power_w)):
+            self._limit_a = most_a
             link.command(f"SOUR:CURR:LIM:AMPL {decimal_below(self._limit_a, 6)}")
         if self.settings.temperature_c is not None:
             link.command(f"SOUR2:TEMP:SPO {self.settings.temperature_c}")
@@ -83,7 +91,7 @@ class Cld101xLaser(Laser[Cld101xSettings]):
         return max(above_a, 0.0) * self.settings.slope_w_per_a
 
     def _set_power(self, power_w: float) -> None:
-        current_a = self.settings.threshold_current_a + power_w / self.settings.slope_w_per_a
+        current_a = self.settings.current_a(power_w)
         if current_a > self._limit_a * (1 + 1e-9):
             raise InputError(
                 f"{self.role} needs {with_unit(current_a, 'A')} for {with_unit(power_w, 'W')}, but "

@@ -1,6 +1,7 @@
 """An open bench."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 from labctl.bench.spec import BenchSpec
@@ -25,6 +26,7 @@ class Bench(Mapping[str, Any]):
         self._lasers = [d for d in devices.values() if isinstance(d, Laser)]
         self._switches: list[LightSwitch[Any]] = [*self._shutters, *self._lasers]
         self._others = [d for d in devices.values() if not isinstance(d, LightSwitch)]
+        self._wants_light = False
         latch = InterlockLatch(self.make_safe)
         for switch in self._switches:
             switch.latch = latch
@@ -71,16 +73,22 @@ class Bench(Mapping[str, Any]):
             later = attempt_each(device.close for device in reversed(self._others))
         raise_together(errors + later)
 
-    def light_on(self) -> None:
-        """Bring every laser to its working power, and open every shutter."""
+    def light_on(self, powers_w: Mapping[str, float] | None = None) -> None:
+        """Bring every laser to its working power, or to that given for its role; open shutters."""
+        self._wants_light = True
+        steps: list[Action] = []
         for laser in self._lasers:
-            laser.power_w = laser.settings.working_power_w
-            laser.enable()
-        for shutter in self._shutters:
-            shutter.unblock()
+            power_w = (powers_w or {}).get(laser.role, laser.settings.working_power_w)
+            steps += partial(setattr, laser, "power_w", power_w), laser.enable
+        for step in [*steps, *(shutter.unblock for shutter in self._shutters)]:
+            step()
+            if not self._wants_light:  # another thread has asked for darkness meanwhile
+                self.make_safe()
+                raise DeviceError("The light was switched off while it was starting.")
 
     def light_off(self) -> None:
         """Switch every laser off, and close every shutter. Any thread may call this."""
+        self._wants_light = False
         lasers = [laser for laser in self._lasers if laser.is_open]
         blocks = [shutter.block for shutter in self._shutters if shutter.is_open]
         errors = self._at_once(blocks + [laser.disable for laser in lasers if laser.remote])
@@ -90,6 +98,7 @@ class Bench(Mapping[str, Any]):
 
     def make_safe(self) -> None:
         """Like `light_off`, but for emergencies: it never waits for the operator."""
+        self._wants_light = False
         raise_together(self._at_once([s.make_safe for s in self._switches if s.is_open]))
 
     def _at_once(self, actions: Sequence[Action]) -> list[BaseException]:

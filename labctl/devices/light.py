@@ -106,7 +106,7 @@ class LightSwitch(Device[S], ABC):
             if self._wants_light:
                 switch_on()
 
-        self._wants_light = self.may_be_lit = True
+        self.may_be_lit = True
         self.status()
         self._call(unless_overruled)
 
@@ -178,7 +178,9 @@ class Laser(LightSwitch[L], ABC):
     def enable(self) -> None:
         """Return once the laser is emitting."""
         self.latch.require_clear()
+        self._wants_light = True
         try:
+            self._warm_up()
             self._lower_foreign_set_point()
             self._ask_for_light(lambda: self._set_emission(True))
             self._wait_for_light()
@@ -255,6 +257,9 @@ class Laser(LightSwitch[L], ABC):
     def _set_emission(self, on: bool) -> None:
         """Send the command and return; `enable` does the waiting."""
 
+    def _warm_up(self) -> None:
+        """Override this to wait, with `_comes_true`, for whatever must precede the light."""
+
     def _has_light(self) -> bool:
         """Override this if the laser says that it is on before the light comes."""
         return self._is_emitting()
@@ -271,6 +276,7 @@ class Shutter(LightSwitch[S], ABC):
         self.make_safe()
 
     def unblock(self) -> None:
+        self._wants_light = True
         self._ask_for_light(lambda: self._set_blocking(False))
         if not self._comes_true(lambda: not self._is_blocking(), self.settings.timeout_s):
             self.make_safe()

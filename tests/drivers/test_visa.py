@@ -1,16 +1,22 @@
 """The CLD101x and the PM100D, through PyVISA-py. The fakes are silent on commands."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
 
 from labctl.errors import DeviceError, InputError, InterlockError, TransientError
 from labctl.testing import LaserSuite, PowerMeterSuite
-from support.benches import open_devices
+from support.benches import eventually, open_devices
 from support.instruments import Cld1015, Pm100d
 from support.ports import Loopback, after, late, lost
 
-DIODE = {"max_power": "10 mW", "threshold_current": "20 mA", "max_current": "70 mA"}
+DIODE = {
+    "max_power": "10 mW",
+    "threshold_current": "20 mA",
+    "operating_current": "70 mA",
+    "operating_power": "10 mW",
+}
 
 
 @contextmanager
@@ -38,6 +44,25 @@ class TestCld101x(LaserSuite):
 
     def test_lowers_the_controllers_limit(self, bench, cld):
         assert float(cld.values["SOUR:CURR:LIM:AMPL"]) == 0.070
+
+    def test_a_lower_max_power_gives_a_lower_current(self, cld):
+        with served(cld, "laser", "cld101x", **DIODE | {"max_power": "1 mW"}) as bench:
+            bench.light_on()
+            for setting in ("SOUR:CURR:LEV:IMM:AMPL", "SOUR:CURR:LIM:AMPL"):
+                assert float(cld.values[setting]) == 0.025
+
+    def test_stays_off_if_switched_off_while_it_waits_for_its_cooler(self, cld):
+        cld.values["SENS2:TEMP:DATA"] = "40"
+        with (
+            served(cld, "laser", "cld101x", **DIODE, temperature_c=20) as bench,
+            ThreadPoolExecutor() as pool,
+        ):
+            starting = pool.submit(bench["laser"].enable)
+            assert eventually(lambda: "SENS2:TEMP:DATA?" in cld.log)
+            bench["laser"].disable()
+            cld.values["SENS2:TEMP:DATA"] = "20"
+            assert "switched off while it was starting" in str(starting.exception())
+        assert "OUTP1:STAT ON" not in cld.log
 
     def test_never_raises_the_controllers_limit(self, cld):
         cld.values["SOUR:CURR:LIM:AMPL"] = "0.05"

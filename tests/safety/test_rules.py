@@ -134,6 +134,14 @@ def test_another_thread_can_put_out_a_laser_that_is_still_starting(bench, table)
         assert "switched off while it was starting" in str(starting.exception())
 
 
+def test_darkness_asked_for_between_two_devices_keeps_the_shutter_closed(bench, table):
+    enable = bench["laser"].enable
+    bench["laser"].enable = lambda: (enable(), bench.light_off())
+    with pytest.raises(DeviceError, match="switched off while it was starting"):
+        bench.light_on()
+    assert (table.is_dark, "ens" in table.sc10.log) == (True, False)
+
+
 @pytest.mark.parametrize("broken", [{"camera": NO_CAMERA}, {"pump": NO_LASER}])
 def test_a_bench_that_half_opens_is_left_dark_and_free(table, releases, broken):
     table.obis.on = table.sc10.enabled = True

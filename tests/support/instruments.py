@@ -11,6 +11,7 @@ class Obis(Instrument):
         self.head = head
         self.on = False
         self.power_w = 0.002
+        self.lowest_w = 0.0
         self.mode = "ANALOG"
         self.handshake = False
         self.prompt = True
@@ -48,7 +49,7 @@ class Obis(Instrument):
             "INF:SNUM?": "LS1234",
             "AM:STAT?": _on_off(self.on),
             "POW:LEV:IMM:AMPL?": f"{self.power_w:.5f}",
-            "POW:LIM:LOW?": "0.00000",
+            "POW:LIM:LOW?": f"{self.lowest_w:.5f}",
             "POW:LIM:HIGH?": "0.11000",
             "FAUL?": f"{self.fault:08X}",
         }[name]

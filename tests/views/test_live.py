@@ -139,6 +139,16 @@ def test_laser_off_during_a_routine_keeps_it_from_relighting():
         run_on_twin(Watchers(page, onlooker, PressesAsTheDarkFrameBegins()), steps=2, stages=stages)
 
 
+def test_laser_off_says_so_if_it_cannot_reach_a_calibration_on_another_thread():
+    page = RunPage()
+    with ThreadPoolExecutor() as pool:
+        pool.submit(page.calibrating, "geometry", None).result()
+    with pytest.raises(labctl.InputError, match="stays ON until the routine `geometry` ends"):
+        page.command("light-off", None)
+    with pytest.raises(KeyboardInterrupt):
+        page.calibrating("settling", None)
+
+
 def test_stop_ends_a_run_that_is_still_getting_ready():
     class SlowToStart(Focus):
         def attach(self, bench, calibration, saved=None):

@@ -11,7 +11,7 @@ from labctl._stored import Tree
 from labctl.bench import Bench, BenchPlan
 from labctl.calibrations import Calibration
 from labctl.calibrations.procedure import kept_calibration
-from labctl.devices import AimBoard, Camera, CameraSettings, Laser, LaserSettings, Shutter
+from labctl.devices import AimBoard, Camera, CameraSettings, Laser, LaserSettings
 from labctl.devices.aim_board import RAIL_V, Anneal
 from labctl.devices.light import LightSwitch
 from labctl.errors import (
@@ -21,7 +21,7 @@ from labctl.errors import (
     LabctlError,
     TransientError,
 )
-from labctl.views.live.choices import Choices
+from labctl.views.live.choices import Choices, aligning_power_w
 from labctl.views.live.patterns import PATTERNS, brightest_level, expected_geometry, grey_levels
 from labctl.views.live.server import serving
 from labctl.views.live.spot import Spot, measure_spot
@@ -114,7 +114,13 @@ class Alignment(Subject):
         if choices.exposure_s and changed("exposure_s"):
             self.bench["camera"].exposure_s = choices.exposure_s
         if self._laser and self._laser.may_be_lit and changed("power_w"):
-            self._laser.power_w = choices.power_w or 0.0
+            try:
+                self._laser.power_w = choices.power_w or 0.0
+            except InputError:  # the page must go on showing what the laser really gives
+                really = {"power_w": self._laser.power_w}
+                self._choices = self._choices.model_copy(update=really)
+                self._applied = choices.model_copy(update=really)
+                raise
 
     def _switch(self) -> None:
         if not self._switch_on.is_set():
@@ -130,14 +136,9 @@ class Alignment(Subject):
             self._switch_on.clear()
 
     def _light_on(self) -> None:
-        for device in self.bench.values():
-            if isinstance(device, Laser):
-                chosen_w = self._choices.power_w if device is self._laser else None
-                device.power_w = device.settings.working_power_w if chosen_w is None else chosen_w
-                device.enable()
-        for device in self.bench.values():
-            if isinstance(device, Shutter):
-                device.unblock()
+        lasers = [device for device in self.bench.values() if isinstance(device, Laser)]
+        powers_w = {laser.role: aligning_power_w(laser) for laser in lasers}
+        self.bench.light_on({**powers_w, "laser": self._choices.power_w or 0.0})
 
     def _look(self, camera: Camera[CameraSettings]) -> None:
         centre, core_px = camera.area.centre, _SMALLEST_CORE_PX
@@ -208,6 +209,7 @@ class Alignment(Subject):
         elif name == "stop":
             self._switch_on.clear()
             self._stopping = True
+            self.bench.make_safe()  # `run` may be waiting for a laser to start
         else:
             raise InputError(f"Alignment takes choose, light-on, light-off and stop, not {name!r}.")
 

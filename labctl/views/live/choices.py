@@ -12,6 +12,11 @@ _FIRST_REGION_PX = 320
 _SMALLEST_REGION_PX = 16
 
 
+def aligning_power_w(laser: Laser[LaserSettings]) -> float:
+    """Low, since someone is about to lean over the table; unless only they can set it."""
+    return laser.settings.working_power_w / (10 if laser.remote else 1)
+
+
 class Choices(Settings):
     pattern: str = "grating"
     period_px: int = Field(default=48, ge=2, le=1024)
@@ -22,10 +27,7 @@ class Choices(Settings):
 
     @classmethod
     def first(cls, laser: Laser[LaserSettings] | None) -> "Choices":
-        """Low power, since someone is about to lean over the table; unless only they can set it."""
-        if laser is None:
-            return cls()
-        return cls(power_w=laser.settings.working_power_w / (10 if laser.remote else 1))
+        return cls(power_w=None if laser is None else aligning_power_w(laser))
 
     def changed(self, changes: object, spec: BenchSpec) -> "Choices":
         """Raise InputError for anything that the bench cannot do."""

@@ -161,6 +161,11 @@ class RunPage(Subject, Watcher):
             # The light may be on, on a bench that we have not been shown. Ctrl-C closes it.
             if first_time and self._run_thread is threading.main_thread() and not self.ended:
                 _thread.interrupt_main()
+            elif at_once and self._routine and self._run_thread is not threading.main_thread():
+                raise InputError(
+                    f"The light stays ON until the routine `{self._routine}` ends, since this run "
+                    "is not on the main thread. Switch it off by hand."
+                )
         elif not at_once:
             scene.control.stop()
         else:
