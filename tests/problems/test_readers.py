@@ -360,6 +360,7 @@ def test_an_lp_file_keeps_its_objective_however_its_sense_is_spelt(keyword):
         (",source,target\n0,1,2\n1,2,3\n2,3,1\n", 2),
         ("Source,Target,Type,Id\n1,2,Undirected,7\n2,3,Undirected,8\n3,1,Undirected,9\n", 2),
         ("J,i,j\n5,1,2\n2,2,3\n7,3,1\n", 12),
+        ("I,J,J\n1,2,5\n2,3,2\n3,1,7\n", 12),
         ("# i,j,w\n1,2,\u20135\n2,3,\u20132\n3,1,7\n", 2),
     ],
 )

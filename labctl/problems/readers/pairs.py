@@ -48,8 +48,7 @@ def read_pairs(path: Path) -> Matrix | None:
     if not pairs_header(list(islice(rows_of(path), _SAMPLED_ROWS))):
         return None
     table = read_table(path)
-    columns = [table.column(name) for name in _ends(table.header)]
-    columns = columns or [0, table.column("target", default=1)]
+    columns = _end_columns(table)
     if not set(columns) & set(table.numeric_columns()):
         raise table.fault(0, "nodes cannot have names. Number them from 1.")
     ends = table.numbers(columns)
@@ -62,6 +61,16 @@ def read_pairs(path: Path) -> Matrix | None:
 
 def _ends(header: list[str]) -> tuple[str, ...]:
     return next((ends for ends in _ENDS if set(ends) <= set(header)), ())
+
+
+def _end_columns(table: Table) -> list[int]:
+    """Of two columns called j, the node is in the case of i, or else to the right of it."""
+    if not (names := _ends(table.header)):
+        return [0, table.column("target", default=1)]
+    first = table.column(names[0])
+    is_upper = [heading.isupper() for heading in table.headings]
+    seconds = [i for i, heading in enumerate(table.header) if heading == names[1]]
+    return [first, min(seconds, key=lambda i: (is_upper[i] != is_upper[first], i < first))]
 
 
 def _weights(table: Table, ends: list[int]) -> Floats:
