@@ -1,5 +1,7 @@
 """Numbers and durations as people read them."""
 
+OBJECTIVE_DIGITS = 10
+
 
 def number(value: object, digits: int = 6) -> str:
     """Whole numbers in full, others to `digits` figures, and a dash for what is unknown."""
@@ -11,6 +13,7 @@ def number(value: object, digits: int = 6) -> str:
 
 
 def duration(seconds: float) -> str:
+    """Such as "15 ms", "2.5 s", "3 min 20 s" or "1 h 5 min"."""
     if seconds < 59.5:
         return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1e3:.3g} ms"
     if round(seconds) < 3600:

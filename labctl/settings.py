@@ -202,14 +202,3 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
         both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
         result[key] = merged(result[key], value) if both_tables else value
     return result
-
-
-def require_readable(version: object, newest: int, source: object) -> None:
-    """Refuse a stored format that a later labctl wrote."""
-    if not isinstance(version, int) or version < 1:
-        raise InputError(f"{source}: version must be a whole number from 1, not {version!r}.")
-    if version > newest:
-        raise InputError(
-            f"{source} has format version {version}, and this labctl reads up to {newest}. "
-            "Upgrade labctl to open it."
-        )

@@ -54,3 +54,14 @@ def unpack(data: bytes, source: object) -> Tree:
             return dict(json.loads(archive.read("tree.json"), object_hook=load))
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{source} is damaged, or was not written by labctl ({error}).") from error
+
+
+def require_readable(version: object, newest: int, source: object) -> None:
+    """Refuse a stored format that a later labctl wrote."""
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{source}: version must be a whole number from 1, not {version!r}.")
+    if version > newest:
+        raise InputError(
+            f"{source} has format version {version}, and this labctl reads up to {newest}. "
+            "Upgrade labctl to open it."
+        )

@@ -12,8 +12,8 @@ from labctl import plugins
 from labctl._text import read_toml
 from labctl.devices import CameraSettings, Device, DeviceSettings, SlmSettings
 from labctl.errors import InputError, suggestion
-from labctl.settings import FilePath, Metres, Settings, parse, require_readable
-from labctl.stored import Tree
+from labctl.settings import FilePath, Metres, Settings, parse
+from labctl.stored import Tree, require_readable
 
 FORMAT_VERSION = 1
 BUNDLED_FOLDER = Path(__file__).with_name("bundled")

@@ -13,8 +13,8 @@ from labctl._writing import write_whole
 from labctl.devices.device import TWIN_SERIAL
 from labctl.errors import CalibrationError, InputError
 from labctl.plots import Plot
-from labctl.settings import merged, require_readable
-from labctl.stored import Tree, pack, unpack
+from labctl.settings import merged
+from labctl.stored import Tree, pack, require_readable, unpack
 
 if TYPE_CHECKING:
     from labctl.bench import Bench, BenchSpec

@@ -9,13 +9,13 @@ from labctl.problems.form import QuadraticForm
 from labctl.problems.knapsack import Knapsack
 from labctl.problems.loading import load_problem as load_problem
 from labctl.problems.loading import read_problem
-from labctl.problems.loading import restore_problem as restore_problem
-from labctl.problems.loading import store_problem as store_problem
 from labctl.problems.models import Ising, MaxCut, Qubo
 from labctl.problems.partitions import GraphPartition, NumberPartition
 from labctl.problems.plugin import Format, Generator, SeededOptions
 from labctl.problems.problem import Problem, QuadraticProgram
 from labctl.problems.problem import Sense as Sense
+from labctl.problems.storing import restore_problem as restore_problem
+from labctl.problems.storing import store_problem as store_problem
 
 __all__ = [
     "Assignment",

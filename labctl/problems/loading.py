@@ -1,4 +1,4 @@
-"""Getting a problem from a file, an experiment or a run record."""
+"""Getting a problem from a file, or from an experiment's [problem] table."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
@@ -8,16 +8,13 @@ from typing import Any
 
 from labctl import plugins
 from labctl.errors import InputError, suggestion
-from labctl.problems.problem import KINDS, Problem, Sense
+from labctl.problems.problem import Problem, Sense
 from labctl.problems.readers.recognition import candidates, choices, declared, recognise
 from labctl.problems.tables import Source, TableOptions
-from labctl.settings import FilePath, Settings, parse, require_readable
-from labctl.stored import Tree
-
-_STORED_VERSION = 2  # version 1 has no labels beside its data
+from labctl.settings import FilePath, Settings, parse
 
 
-class _Source(Settings):
+class _SharedKeys(Settings):
     """The keys of a [problem] table that every format and generator shares."""
 
     file: FilePath | None = None
@@ -57,9 +54,9 @@ def load_problem(table: Mapping[str, Any], source: str, folder: Path = Path()) -
         >>> load_problem({"generator": "maxcut", "nodes": 12}, "my script").size
         12
     """
-    shared = {key: value for key, value in table.items() if key in _Source.model_fields}
+    shared = {key: value for key, value in table.items() if key in _SharedKeys.model_fields}
     options = {key: value for key, value in table.items() if key not in shared}
-    given = parse(_Source, shared, source, "problem", folder)
+    given = parse(_SharedKeys, shared, source, "problem", folder)
     if given.file is not None and given.generator is None:
         problem = _read(given.file, given.format, options, source, "problem", folder)
     elif given.generator is not None and given.file is None and given.format is None:
@@ -75,38 +72,6 @@ def load_problem(table: Mapping[str, Any], source: str, folder: Path = Path()) -
     if given.best_known is not None:
         problem.best_known = given.best_known
     return problem
-
-
-def store_problem(problem: Problem) -> Tree:
-    """Return a problem as plain values and arrays, for a run's record."""
-    return {
-        "version": _STORED_VERSION,
-        "kind": problem.kind,
-        "name": problem.name,
-        "sense": problem.sense,
-        "best_known": problem.best_known,
-        "labels": _labels(problem),
-        "data": problem.stored(),
-    }
-
-
-def restore_problem(tree: Tree) -> Problem:
-    """Undo `store_problem`. Raises InputError for a newer version or an unknown kind."""
-    require_readable(tree.get("version"), _STORED_VERSION, "The stored problem")
-    if (kind := tree["kind"]) not in KINDS:
-        _import_class_of(kind)
-    problem = KINDS[kind].from_stored(tree["data"])
-    problem.name, problem.sense = tree["name"], tree["sense"]
-    problem.best_known = tree["best_known"]
-    if tree.get("labels") and not _labels(problem):
-        problem.labels = tree["labels"]
-    return problem
-
-
-def _labels(problem: Problem) -> list[str]:
-    """A class from another package may mean something else by `labels`."""
-    is_list = isinstance(problem.labels, list | tuple)
-    return list(problem.labels) if is_list and all(type(x) is str for x in problem.labels) else []
 
 
 def _read(
@@ -172,7 +137,7 @@ def _options(
 ) -> Settings:
     own = [field.alias or name for name, field in model.model_fields.items()]
     for key in options.keys() - {*own, *model.model_fields}:
-        known = [*own, *_Source.model_fields] if section else own
+        known = [*own, *_SharedKeys.model_fields] if section else own
         advice = suggestion(key, known) if known else "It takes none."
         what = f"problem.{key} is not a known key" if section else f"its format has no {key} option"
         raise InputError(f"{source}: {what}. {advice}")
@@ -198,14 +163,3 @@ def _find(what: str, name: str, source: str) -> Any:
     if name not in (known := plugins.names(what)):
         raise InputError(f"{source}: there is no {what} called {name!r}. {suggestion(name, known)}")
     return plugins.load(what, name)
-
-
-def _import_class_of(kind: str) -> None:
-    """Load formats and generators, its namesakes first, until one has defined `kind`."""
-    entries = [(what, name) for what in ("format", "generator") for name in plugins.names(what)]
-    for what, name in sorted(entries, key=lambda entry: entry[1] != kind):
-        with suppress(ImportError):  # a broken plug-in must not lock other records
-            plugins.load(what, name)
-        if kind in KINDS:
-            return
-    raise InputError(f"The stored problem is a {kind!r}. Import the package that defines it.")

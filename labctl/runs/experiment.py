@@ -13,8 +13,8 @@ from labctl.bench.spec import bundled_benches
 from labctl.errors import InputError
 from labctl.problems import Problem
 from labctl.runs.machine import Machine
-from labctl.settings import FilePath, Seconds, Settings, merged, parse, require_readable
-from labctl.stored import Tree
+from labctl.settings import FilePath, Seconds, Settings, merged, parse
+from labctl.stored import Tree, require_readable
 
 FORMAT_VERSION = 1
 MAX_RUNS = 100_000

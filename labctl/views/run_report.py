@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from labctl._numbers import duration, number
+from labctl._numbers import OBJECTIVE_DIGITS, duration, number
 from labctl.arrays import Array, Floats, Ints
 from labctl.plots import Plot, Series
 from labctl.runs.record.result import Event, KeptFrame, Run
@@ -15,7 +15,6 @@ from labctl.settings import with_unit
 from labctl.views.document import Facts, Report, Section, Table, as_text, dotted, moment
 
 _CURVE_POINTS = 4000
-_OBJECTIVE_DIGITS = 10
 _LONGEST_SUMMARY_LIST = 12
 
 
@@ -47,10 +46,10 @@ def run_report(run: Run) -> Report:
 
 def _headlines(run: Run) -> Iterator[tuple[str, str]]:
     aim = "minimised" if run.sense == "min" else "maximised"
-    yield f"Objective ({aim})", number(run.objective, _OBJECTIVE_DIGITS)
+    yield f"Objective ({aim})", number(run.objective, OBJECTIVE_DIGITS)
     if run.best_known is not None:
         verdict = "reached" if run.reached(run.best_known) else "not reached"
-        yield f"Best known ({verdict})", number(run.best_known, _OBJECTIVE_DIGITS)
+        yield f"Best known ({verdict})", number(run.best_known, OBJECTIVE_DIGITS)
     yield "Steps", f"{run.steps:,}"
     if run.facts["bench"] is None:
         yield "Time", duration(run.bench_s)

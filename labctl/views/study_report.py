@@ -9,10 +9,10 @@ from labctl.views.run_report import answer_section
 
 def study_report(study: Study) -> Report:
     """The report of a sweep or a protocol: its table, its plots and its best answer."""
-    columns = study.columns
-    table = Table.of(columns, ([row.get(key) for key in columns] for row in study.rows))
+    header, *rows = study.lines()
+    table = Table.of(header, rows) if header else None
     sections = [
-        Section("Results", table=table if columns else None, plots=study.plots, brief=True),
+        Section("Results", table=table, plots=study.plots, brief=True),
         Section("Notes", study.notes, brief=True),
     ]
     # The table is worth showing even if it was copied without its runs.

@@ -16,7 +16,7 @@ from labctl.problems.constraints import Constraints
 from labctl.problems.form import QuadraticForm
 from labctl.problems.matrices import from_entries
 from labctl.problems.problem import Problem, QuadraticProgram
-from labctl.problems.solutions import as_bits
+from labctl.problems.solutions import as_bits, listed
 from labctl.stored import Tree
 
 Account = tuple[str, str]
@@ -117,8 +117,7 @@ class Settlement(Problem):
         left = [self.transactions[i] for i in np.flatnonzero(as_bits(solution, self.size) == 0)]
         text = f"{self.size - len(left)} of {self.size} transactions settle."
         if left:
-            more = f" and {len(left) - _NAMES_SHOWN} more" if len(left) > _NAMES_SHOWN else ""
-            text += f" Left over: {', '.join(left[:_NAMES_SHOWN])}{more}."
+            text += f" Left over: {listed(left, _NAMES_SHOWN)}."
         if not self.feasible(solution):
             remaining = self.remaining(solution)
             account = " ".join(list(self.available)[remaining.argmin()]).strip()

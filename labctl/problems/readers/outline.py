@@ -13,7 +13,7 @@ from labctl.problems.tables.text import SAMPLED_ROWS
 
 
 class Tally(NamedTuple):
-    """Of all the rows of numbers after the first."""
+    """Counts over all the rows of numbers after the first."""
 
     rows: int
     cells: int
@@ -33,15 +33,15 @@ class Outline:
         self.titles = self.head[: self._start]
         self.first = filled[self._start].cells if filled[self._start :] else []
         self.line = filled[self._start].line if self.first else 1
-        """That of the first row of numbers."""
+        """The line number of the first row of numbers."""
         self.body = list(_of_numbers(iter(filled[self._start + 1 :])))
         widths = Counter(map(len, self.body))
         self.width = max(widths, key=lambda width: widths[width], default=0)
-        """That of most rows of the body."""
+        """The commonest number of cells in a row of the body."""
 
     @cached_property
     def tally(self) -> Tally:
-        """Go through the whole file."""
+        """The counts of the whole file, which is read to its end for them."""
         rows = cells = 0
         has_diagonal = False
         for row in self.rest():

@@ -14,7 +14,7 @@ from labctl.problems.tables import Source
 from labctl.settings import Settings
 
 MAX_FACILITIES = 1000
-"""For reading and scoring. At most 102 can be turned into spins."""
+"""The most that are read and scored. At most 102 can be turned into spins."""
 
 
 def read_qaplib(path: Path, options: Settings) -> Assignment:

@@ -41,6 +41,7 @@ _MEANINGS = {
 _MATRIX = ["qubo", "ising", "maxcut"]
 _GRAPH = ["maxcut", "graph-partition"]
 _SUFFIXES = {".qplib": "qplib", ".lp": "lp", ".mps": "mps", ".metis": "maxcut"}
+_EDGE_LIST_SUFFIXES = (".edgelist", ".edges")
 _FLAGS = re.I | re.M
 _SIGNATURES = [
     (re.compile(r"^[ \t\"]*p[ \t,;\"]+qubo\b", _FLAGS), ["qbsolv"]),
@@ -196,7 +197,7 @@ def _of_triples(outline: Outline) -> list[str]:
     if len(outline.first) == 3 and not outline.starts_with_counts:
         if vartype := re.match(r"#\s*vartype=(SPIN|BINARY)", source.text):  # dimod's COO
             return ["ising" if vartype[1] == "SPIN" else "qubo"]
-        is_graph = source.path.suffix.lower() in (".edgelist", ".edges")
+        is_graph = source.path.suffix.lower() in _EDGE_LIST_SUFFIXES
         return ["maxcut"] if is_graph else ["maxcut", "ising", "qubo"]
     if outline.tally.cells == 2 * nodes**2 and any(cells[0] == "0" for cells in outline.body):
         is_also_a_graph = outline.starts_with_counts and outline.counts == (3, outline.tally.rows)
@@ -217,5 +218,5 @@ def _items_or_pairs(outline: Outline) -> list[str]:
         return ["knapsack", "maxcut"] if outline.is_like_a_graph else ["knapsack"]
     if any(whole_number(cell) is None for cells in outline.body for cell in cells):
         return ["knapsack"] if count else []
-    is_graph = outline.source.path.suffix.lower() in (".edgelist", ".edges")
+    is_graph = outline.source.path.suffix.lower() in _EDGE_LIST_SUFFIXES
     return ["maxcut"] if is_graph or count == 0 else ["knapsack", "maxcut"]

@@ -18,7 +18,7 @@ from labctl.problems.form import QuadraticForm
 from labctl.problems.matrices import checked
 from labctl.problems.plugin import Generator, SeededOptions
 from labctl.problems.problem import QuadraticProgram
-from labctl.problems.solutions import as_indices, named_groups
+from labctl.problems.solutions import as_indices, choices_of, named_groups
 from labctl.problems.spatial.model import (
     MAX_WRITTEN_COUPLINGS,
     SpatialProblem,
@@ -141,12 +141,11 @@ class Clustering(SpatialProblem):
 
     def solution_of(self, variables: Array) -> Array:
         """The cluster that each row of bits stands for, or -1 if it is not one-hot."""
-        chosen = np.reshape(variables, (-1, self.clusters)) > 0.5
-        return np.where(chosen.sum(axis=1) == 1, chosen.argmax(axis=1), -1)
+        return choices_of(np.greater(variables, 0.5), self.clusters)
 
     def objective(self, solution: ArrayLike) -> float:
         """The sum of the distances within clusters, in the units of the points."""
-        labels, total = self._labels(solution), 0.0
+        labels, total = self._cluster_of(solution), 0.0
         for cluster in range(self.clusters):
             members = self.points[labels == cluster]
             for start in range(0, len(members), 256):
@@ -155,20 +154,20 @@ class Clustering(SpatialProblem):
 
     def feasible(self, solution: ArrayLike) -> bool:
         """Whether every point is in a cluster."""
-        return bool((self._labels(solution) >= 0).all())
+        return bool((self._cluster_of(solution) >= 0).all())
 
     def describe(self, solution: ArrayLike) -> str:
         """Give the sizes of the clusters."""
-        left_out, *sizes = np.bincount(self._labels(solution) + 1, minlength=self.clusters + 1)
+        left_out, *sizes = np.bincount(self._cluster_of(solution) + 1, minlength=self.clusters + 1)
         axes = self.points.shape[1]
         text = f"The clusters hold {', '.join(map(str, sizes))} points, of {axes} coordinates each."
         titles = {cluster: f"Cluster {cluster}" for cluster in range(min(self.clusters, 10))}
-        text += named_groups(self.labels, self._labels(solution), titles)
+        text += named_groups(self.labels, self._cluster_of(solution), titles)
         return f"{text} {left_out} are in no single cluster." if left_out else text
 
     def plots(self, solution: ArrayLike) -> list[Plot]:
         """Plot the first two coordinates, by cluster."""
-        labels, flat = self._labels(solution), self.points.shape[1] == 1
+        labels, flat = self._cluster_of(solution), self.points.shape[1] == 1
         x, y = self.points[:, 0], labels if flat else self.points[:, 1]
         series = [
             Series(f"cluster {k}", x[labels == k], y[labels == k], "points")
@@ -188,7 +187,7 @@ class Clustering(SpatialProblem):
         """Rebuild an instance from what `stored` returned."""
         return cls(**tree)
 
-    def _labels(self, solution: ArrayLike) -> Ints:
+    def _cluster_of(self, solution: ArrayLike) -> Ints:
         return as_indices(solution, self.size, self.clusters)
 
     @cached_property

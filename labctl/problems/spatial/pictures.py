@@ -1,6 +1,7 @@
 """Two-dimensional data, from an image file or from a table of numbers."""
 
 import io
+import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,6 +18,8 @@ from labctl.problems.tables import read_table
 from labctl.problems.tables.source import MAX_FILE_BYTES
 
 MAX_PIXELS = 50_000_000
+MAX_GRID = math.isqrt(MAX_VARIABLES)
+"""The most cells along a side, where each cell is a variable."""
 _LARGEST = 1e30  # pictures are resampled and convolved in single precision
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "PPM", "WEBP")
 _SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".pbm", ".pgm", ".webp"}

@@ -12,11 +12,11 @@ from pydantic import Field, PositiveFloat
 from labctl.arrays import Floats
 from labctl.errors import InputError
 from labctl.plots import Plot, Series
-from labctl.problems.matrices import MAX_VARIABLES, checked
+from labctl.problems.matrices import checked
 from labctl.problems.plugin import Format, Generator, SeededOptions, noted
 from labctl.problems.solutions import as_bits
 from labctl.problems.spatial.model import SpatialProblem, SpatialQubo
-from labctl.problems.spatial.pictures import read_picture
+from labctl.problems.spatial.pictures import MAX_GRID, read_picture
 from labctl.settings import Settings
 from labctl.stored import Tree
 
@@ -25,7 +25,6 @@ from labctl.stored import Tree
 _DEMAND = math.pi / 2
 _HIGHEST_COST = 1.5
 _SIDE_IN_RADII = 20
-MAX_GRID = math.isqrt(MAX_VARIABLES)
 
 
 def overlap(distance: Floats, radius: float) -> Floats:

@@ -16,8 +16,7 @@ from labctl.problems.matrices import checked
 from labctl.problems.plugin import Format, Generator, SeededOptions, noted
 from labctl.problems.solutions import as_bits
 from labctl.problems.spatial.model import SpatialProblem, SpatialQubo
-from labctl.problems.spatial.pictures import read_picture, two_valued
-from labctl.problems.spatial.placement import MAX_GRID
+from labctl.problems.spatial.pictures import MAX_GRID, read_picture, two_valued
 from labctl.settings import Settings
 from labctl.stored import Tree
 

@@ -98,7 +98,7 @@ class Columns:
         """The free columns of numbers that are not spare; with scores and the like if asked."""
         table = self.table
         found = table.without_spare(sorted({*self.free()} & {*table.numeric_columns()}))
-        return [i for i in found if doubtful or not table.headings or not self.is_doubtful(i)]
+        return [i for i in found if doubtful or not self.is_doubtful(i)]
 
     def is_doubtful(self, column: int) -> bool:
         """Whether a column's heading is one like "score"."""

@@ -11,8 +11,8 @@ from labctl.problems.tables.headings import is_common_heading
 
 SAMPLED_ROWS = 200
 """How many rows are looked at to tell how a file is laid out."""
-COMMENT_MARKS = ("#", "%", "!", "//")
 
+_COMMENT_MARKS = ("#", "%", "!", "//")
 _MOST_LINES_IN_A_CELL = 50
 _CELL_ERROR = r"#[A-Z/0]+[!?A]"  # a spreadsheet's #N/A or #DIV/0!
 _REMARK = re.compile(rf"(?<=\d)[ \t]+(?!{_CELL_ERROR})#(?!\d).*")
@@ -26,7 +26,7 @@ def lines_of(text: str) -> Iterator[str]:
 def is_comment(line: str) -> bool:
     """Whether a line starts as a comment does."""
     start = line.lstrip()
-    return start.startswith(COMMENT_MARKS) and not re.match(_CELL_ERROR, start)
+    return start.startswith(_COMMENT_MARKS) and not re.match(_CELL_ERROR, start)
 
 
 def split_rows(text: str, path: Path, delimiter: str | None = None) -> Iterator[Row]:

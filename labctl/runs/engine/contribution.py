@@ -20,7 +20,7 @@ def record_contribution(recorder: Recorder, machine: Machine[Any], tally: Tally)
     own = machine.own_answer() or OwnAnswer(tally.lowest.solution, *recorder.energies())
     recorder.store("own answer", {"solution": own.solution})
     scores = scored(own.solution, machine.task.problem, tally)
-    recorder.state(contribution={**scores, **agreement(own.measured, own.exact)})
+    recorder.set_facts(contribution={**scores, **agreement(own.measured, own.exact)})
 
 
 def scored(solution: Array | None, problem: Problem, tally: Tally) -> Tree:

@@ -303,7 +303,7 @@ class Loop:
     def write_outcome(self) -> None:
         """Queue the best answer so far, and its figures, for the next commit."""
         self.recorder.store("answer", {"solution": self.tally.answer}, compress=False)
-        self.recorder.state(outcome={**self.tally.outcome(), "faults": self.state.faults})
+        self.recorder.set_facts(outcome={**self.tally.outcome(), "faults": self.state.faults})
 
     def sync_clock(self) -> None:
         """Go on from the time of the last step, so that getting ready does not count."""

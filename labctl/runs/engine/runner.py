@@ -19,10 +19,10 @@ from labctl.runs.engine import stages
 from labctl.runs.engine.contribution import record_contribution
 from labctl.runs.engine.interrupts import CtrlC
 from labctl.runs.engine.job import Job
+from labctl.runs.engine.light_meter import LightMeter
 from labctl.runs.engine.loop import Loop
 from labctl.runs.engine.recorded import first_contents, machine_facts
 from labctl.runs.engine.watch import Control, Scene, Stopped, Watcher
-from labctl.runs.outputs.forecasting import LightMeter
 from labctl.runs.record.failure import write_failure
 from labctl.runs.record.folders import FAILURE_FILE, discard_record, free_folder
 from labctl.runs.record.recorder import Recorder, RecordError, create_record, recording
@@ -49,7 +49,7 @@ def start(job: Job, out: str | Path | None, watcher: Watcher) -> Run:
         # A bench that would not open or calibrate leaves nothing worth a folder.
         if "identities" not in Run(folder).facts:
             discard_record(folder, keep_folder=was_there)
-            error.__notes__ = getattr(error, "__notes__", [])[:-1]
+            error.__notes__ = getattr(error, "__notes__", [])[:-1]  # the advice to resume it
         raise
 
 
@@ -83,9 +83,9 @@ def conduct(
     control, loop, ending, this_run = Control(), None, None, object()
     with CtrlC(control) as ctrl_c, last_lines() as log_lines:
         try:
-            recorder.state(status="running", error=None, bench_failed=False)
+            recorder.set_facts(status="running", error=None, bench_failed=False)
             if checkpoint is None:
-                recorder.state(started_at=_now(), machine=machine_facts(job))
+                recorder.set_facts(started_at=_now(), machine=machine_facts(job))
             recorder.commit()
             if job.on_hardware or checkpoint:
                 recorder.make_durable()
@@ -129,11 +129,11 @@ def concluded(folder: Path, ending: BaseException | None, watcher: Watcher) -> R
 
 def _sum_up(loop: Loop, meter: LightMeter | None) -> None:
     loop.recorder.store("plots", {"plots": [plot.stored() for plot in loop.machine.plots()]})
-    loop.recorder.state(summary=loop.machine.summary(), warnings=loop.machine.warnings())
-    loop.recorder.state(light=meter and meter.figures())
+    loop.recorder.set_facts(summary=loop.machine.summary(), warnings=loop.machine.warnings())
+    loop.recorder.set_facts(light=meter and meter.figures())
     if loop.job.plan:
         record_contribution(loop.recorder, loop.machine, loop.tally)
-    loop.recorder.state(status="finished", ended_at=_now())
+    loop.recorder.set_facts(status="finished", ended_at=_now())
     loop.write_outcome()
     loop.recorder.drop_checkpoint()
     loop.recorder.commit()
@@ -150,9 +150,9 @@ def _break_off(recorder: Recorder, loop: Loop | None, ending: BaseException) -> 
             loop.log(status, error or "Stopped on request.")
             loop.discard_spoilt_steps(ending)
             if bench_failed:
-                recorder.state(failed_at_s=loop.bench.clock.now())
+                recorder.set_facts(failed_at_s=loop.bench.clock.now())
             loop.write_outcome()
-        recorder.state(status=status, error=error, bench_failed=bench_failed, ended_at=_now())
+        recorder.set_facts(status=status, error=error, bench_failed=bench_failed, ended_at=_now())
         recorder.commit()
 
 

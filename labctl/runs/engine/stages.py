@@ -100,7 +100,7 @@ def _keep_calibration(loop: Loop, calibration: Calibration) -> None:
     }
     loop.recorder.store("calibration", replace(calibration, entries=entries).stored())
     needed = in_order(loop.bench.spec, loop.machine.routines)
-    loop.recorder.state(
+    loop.recorder.set_facts(
         identities={role: device.identity._asdict() for role, device in loop.bench.items()},
         calibration_s=sum(entry.bench_s for name, entry in entries.items() if name in needed),
     )

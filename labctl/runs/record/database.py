@@ -7,8 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from labctl.errors import InputError
-from labctl.settings import require_readable
-from labctl.stored import Tree, unpack
+from labctl.stored import Tree, require_readable, unpack
 
 FILE_NAME = "run.sqlite"
 FORMAT_VERSION = 1

@@ -3,6 +3,7 @@
 import ctypes
 import itertools
 import re
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -96,6 +97,14 @@ def resumable(folder: Path) -> Iterator[None]:
         advice = f"The runs so far are saved. To go on: labctl resume {as_typed(folder)}"
         error.__notes__ = [*kept, advice]
         raise
+
+
+def free_bytes(path: Path) -> int:
+    """The free space on the disk that `path` is on, or would be on."""
+    existing = next(
+        place for place in (path.absolute(), *path.absolute().parents) if place.exists()
+    )
+    return shutil.disk_usage(existing).free
 
 
 def in_use(folder: Path) -> bool:

@@ -1,7 +1,6 @@
 """Writing a run record. Rows wait in memory, and each commit stores them all or none."""
 
 import json
-import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -16,7 +15,7 @@ from labctl._text import MEGABYTE
 from labctl.arrays import Array
 from labctl.errors import InputError, LabctlError
 from labctl.runs.record.database import FILE_NAME, SCHEMA
-from labctl.runs.record.folders import claimed, drafted, on_network_drive
+from labctl.runs.record.folders import claimed, drafted, free_bytes, on_network_drive
 from labctl.runs.record.states import CHUNKS_AFTER, chunk_name, chunks
 from labctl.stored import Tree, pack
 
@@ -39,14 +38,6 @@ class RecordError(LabctlError):
     """The record cannot be written, most likely because the disk is full."""
 
 
-def free_bytes(path: Path) -> int:
-    """The free space on the disk that `path` is on, or would be on."""
-    existing = next(
-        place for place in (path.absolute(), *path.absolute().parents) if place.exists()
-    )
-    return shutil.disk_usage(existing).free
-
-
 def create_record(folder: Path, facts: Tree, data: dict[str, Tree]) -> None:
     """Make a folder with a record that has these facts and data, and no steps."""
     if (free := free_bytes(folder)) < RESERVE_BYTES:
@@ -60,7 +51,7 @@ def create_record(folder: Path, facts: Tree, data: dict[str, Tree]) -> None:
         recorder = Recorder(folder, database)
         for name, tree in data.items():
             recorder.store(name, tree)
-        recorder.state(**facts)
+        recorder.set_facts(**facts)
         recorder.commit()
 
 
@@ -122,7 +113,7 @@ class Recorder:
         """Queue the (replicas, spins) that the machine has from this measurement on."""
         self._visits.append((measurement, replicas))
 
-    def state(self, **facts: Any) -> None:
+    def set_facts(self, **facts: Any) -> None:
         """Queue facts, each of which replaces any of its name."""
         self._waiting["facts"] += [(name, to_json(value)) for name, value in facts.items()]
 
@@ -185,7 +176,7 @@ class Recorder:
 
     def require_room(self) -> None:
         """Raise RecordError if the disk is nearly full."""
-        if (free := shutil.disk_usage(self.folder).free) < RESERVE_BYTES:
+        if (free := free_bytes(self.folder)) < RESERVE_BYTES:
             raise RecordError(
                 f"The disk of {self.folder} is nearly full, with {free / MEGABYTE:.0f} MB left. "
                 "Make room, or move the folder to another disk."

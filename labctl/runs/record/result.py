@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from labctl import plugins
-from labctl._numbers import number
+from labctl._numbers import OBJECTIVE_DIGITS, number
 from labctl.arrays import Array, Ints
 from labctl.calibrations import Calibration
 from labctl.devices import Window
@@ -87,8 +87,9 @@ class Contribution(NamedTuple):
     def facts(self) -> Iterator[tuple[str, str]]:
         """Labels and their values, as the terminal and the report show them."""
         if self.objective is not None:
-            objective = number(self.objective, 10) + ("" if self.feasible else " (not feasible)")
-            yield "Measured as best", f"a state whose objective is {objective}"
+            objective = number(self.objective, OBJECTIVE_DIGITS)
+            caveat = "" if self.feasible else " (not feasible)"
+            yield "Measured as best", f"a state whose objective is {objective}{caveat}"
         if self.energy_error is not None:
             yield "Measured energies", f"against exact ones: {self.agreement()}"
 

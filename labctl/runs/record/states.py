@@ -5,6 +5,7 @@ number of its first measurement. Bits are packed, and stored as their changes, w
 """
 
 import itertools
+import math
 import sqlite3
 from collections.abc import Iterable, Iterator
 
@@ -48,7 +49,7 @@ def _visits(database: sqlite3.Connection) -> Iterator[tuple[int, Array]]:
         yield from zip(np.cumsum(chunk["gaps"]).tolist(), states, strict=True)
 
 
-def first_visit(database: sqlite3.Connection) -> int | None:
+def _first_visit(database: sqlite3.Connection) -> int | None:
     """The first measurement whose state is kept, if any is."""
     (name,) = database.execute(f"SELECT min(name) {CHUNKS_AFTER}", [chunk_name(0)]).fetchone()
     return int(name.split()[1]) if name else None
@@ -60,11 +61,12 @@ def kept_states(
     """Yield a step and its state for each multiple of `every` measurements, thinned to `most`."""
     if most is not None and most < 1:
         raise InputError(f"most must be at least 1, not {most}.")
-    if (first := first_visit(database)) is None:
+    if (first := _first_visit(database)) is None:
         return
     (last,) = database.execute("SELECT coalesce(max(measurement), 0) FROM steps").fetchone()
     last -= last % every
-    stride = every * (max(-(-((last - first) // every + 1) // most), 1) if most else 1)
+    kept = (last - first) // every + 1
+    stride = every * (max(math.ceil(kept / most), 1) if most else 1)
     query = "SELECT measurement, step FROM steps WHERE measurement >= ? AND measurement % ? = ?"
     visits = _visits(database)
     present, coming = next(visits), next(visits, None)

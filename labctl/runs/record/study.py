@@ -11,8 +11,7 @@ from labctl.errors import InputError
 from labctl.plots import Plot
 from labctl.runs.record.result import Run, open_run
 from labctl.runs.record.spreadsheet import csv_bytes
-from labctl.settings import require_readable
-from labctl.stored import Tree, pack, unpack
+from labctl.stored import Tree, pack, require_readable, unpack
 
 FILE_NAME = "study.npz"
 FORMAT = "labctl study"

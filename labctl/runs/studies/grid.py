@@ -16,8 +16,8 @@ from labctl.runs.engine.job import prepare, problem_of
 from labctl.runs.engine.recorded import first_contents
 from labctl.runs.experiment import MAX_RUNS, Experiment
 from labctl.runs.record.recorder import create_record
-from labctl.settings import merged, require_readable
-from labctl.stored import Tree, pack, unpack
+from labctl.settings import merged
+from labctl.stored import Tree, pack, require_readable, unpack
 
 FILE_NAME = "sweep.npz"
 FORMAT_VERSION = 1

@@ -25,8 +25,8 @@ from labctl.runs.record.folders import claimed, free_folder, resumable
 from labctl.runs.record.result import Run
 from labctl.runs.record.study import Study
 from labctl.runs.studies.tabulating import forecast_notes, warning_notes
-from labctl.settings import Settings, require_readable
-from labctl.stored import Tree, pack, unpack
+from labctl.settings import Settings
+from labctl.stored import Tree, pack, require_readable, unpack
 
 FILE_NAME = "protocol.npz"
 FORMAT_VERSION = 1

@@ -15,7 +15,7 @@ from labctl.runs.record.result import Run
 from labctl.runs.record.study import Study
 from labctl.runs.studies.grid import Sweep, plan_sweep
 from labctl.runs.studies.tabulating import tabulate
-from labctl.runs.studies.workers import finish, in_processes, on_cluster
+from labctl.runs.studies.workers import finish_simulated, in_processes, on_cluster
 
 _POOLS_TO_TRY = 3
 
@@ -53,7 +53,7 @@ def finish_sweep(
     def one_at_a_time(records: Iterable[Path]) -> Iterator[Path]:
         for record in records:
             if not sweep.on_hardware or Run(record).simulated:
-                finish(record, own, watcher)
+                finish_simulated(record, own, watcher)
             elif resume_run(record, watcher, own, bench, calibration).status != "finished":
                 raise KeyboardInterrupt
             yield record
@@ -74,11 +74,11 @@ def finish_sweep(
             watcher.counted(count, len(trials))
 
     with claimed(folder), resumable(folder):
-        _outlasting_workers(make_missing_runs, watcher)
+        _replacing_dead_workers(make_missing_runs, watcher)
         return tabulate(sweep, folder).saved(folder)
 
 
-def _outlasting_workers(work: Callable[[], None], watcher: Watcher) -> None:
+def _replacing_dead_workers(work: Callable[[], None], watcher: Watcher) -> None:
     for pools_left in reversed(range(_POOLS_TO_TRY)):
         try:
             work()
@@ -87,7 +87,7 @@ def _outlasting_workers(work: Callable[[], None], watcher: Watcher) -> None:
             if not pools_left:
                 raise LabctlError(
                     "The sweep's processes keep dying. If memory is short, lower --workers. "
-                    'In a script, call sweep under `if __name__ == "__main__":`.'
+                    'In a script, call labctl.run under `if __name__ == "__main__":`.'
                 ) from error
             watcher.note("A worker died; its run goes on from its last checkpoint.")
 

@@ -18,9 +18,10 @@ from multiprocessing.synchronize import Event
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from typing_extensions import override
 
 from labctl._writing import write_whole
+from labctl.cores import one_blas_thread
 from labctl.errors import CalibrationError, DeviceError, LabctlError, as_typed
 from labctl.plugins import import_extra
 from labctl.runs.engine.recorded import recorded_plan
@@ -35,10 +36,12 @@ _MOST_PROCESSES_ON_WINDOWS = 61
 _SLICE_S = 0.25  # on Windows, Ctrl-C is only noticed between waits
 
 
-def finish(folder: Path, own: OwnCode, watcher: Watcher, calibration: Path | None = None) -> None:
+def finish_simulated(
+    folder: Path, own: OwnCode, watcher: Watcher, calibration: Path | None = None
+) -> None:
     """Take a simulated run to its end. A twin's failure is a result, and is in the record."""
     # One thread everywhere: how sums are shared out among threads changes their last digits.
-    with threadpool_limits(1, "blas"), suppress(DeviceError, CalibrationError):
+    with one_blas_thread(), suppress(DeviceError, CalibrationError):
         if resume_run(folder, watcher, own, calibration=calibration).status != "finished":
             raise KeyboardInterrupt
     if (run := Run(folder)).status == "waiting":
@@ -48,12 +51,12 @@ def finish(folder: Path, own: OwnCode, watcher: Watcher, calibration: Path | Non
 
 
 def in_processes(folders: Iterable[Path], own: OwnCode, count: int) -> Iterator[Path]:
-    """Yield each folder as its run ends."""
+    """Finish the runs in `count` local processes, and yield each folder as its run ends."""
     if sys.platform == "win32":
         count = min(count, _MOST_PROCESSES_ON_WINDOWS)
     context = multiprocessing.get_context("spawn")
     stop = context.Event()
-    pool = ProcessPoolExecutor(count, context, _enlist, (stop,))
+    pool = ProcessPoolExecutor(count, context, _prepare_worker, (stop,))
     try:
         for folder, _ in _as_they_end(
             folders, lambda path: pool.submit(_finish_unless_stopped, path, own), 2 * count
@@ -65,25 +68,28 @@ def in_processes(folders: Iterable[Path], own: OwnCode, count: int) -> Iterator[
 
 
 class _Stopper(Watcher):
-    """Passes the sweep's wish to stop on to a worker's run."""
+    """Stops a worker's run once the sweep has been asked to stop."""
 
-    wish: Event
+    stop_asked: Event
 
+    @override
     def calibrating(self, routine: str, entry: object) -> None:
-        if self.wish.is_set():
+        if self.stop_asked.is_set():
             raise KeyboardInterrupt
 
+    @override
     def start(self, scene: Scene) -> None:
         self._control = scene.control
 
+    @override
     def progress(self, progress: Progress) -> None:
-        if self.wish.is_set():
+        if self.stop_asked.is_set():
             self._control.stop()
 
 
-def _enlist(stop: Event) -> None:
+def _prepare_worker(stop: Event) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the sweep hears it, and stops its workers
-    _Stopper.wish = stop
+    _Stopper.stop_asked = stop
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
@@ -94,12 +100,12 @@ def _end_with_parent() -> None:
 
 
 def _finish_unless_stopped(folder: Path, own: OwnCode) -> None:
-    if not _Stopper.wish.is_set():
-        finish(folder, own, _Stopper())
+    if not _Stopper.stop_asked.is_set():
+        finish_simulated(folder, own, _Stopper())
 
 
 def on_cluster(folders: Iterable[Path], own: OwnCode, scheduler: str) -> Iterator[Path]:
-    """Records travel to the workers and back, so no disk need be shared."""
+    """As `in_processes`, with Dask. Records travel there and back, so no disk need be shared."""
     distributed = import_extra("distributed", "dask")
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_LIMIT_S, set_as_default=False)
@@ -111,7 +117,7 @@ def on_cluster(folders: Iterable[Path], own: OwnCode, scheduler: str) -> Iterato
         executor = client.get_executor(pure=False)
 
         def submit(folder: Path) -> "Future[Any]":
-            future: Future[Any] = executor.submit(_finish_afar, *_parcel(folder), own)
+            future: Future[Any] = executor.submit(_finish_remotely, *_files_to_send(folder), own)
             return future
 
         threads = max(sum(client.nthreads().values()), 1)
@@ -123,7 +129,7 @@ def on_cluster(folders: Iterable[Path], own: OwnCode, scheduler: str) -> Iterato
             raise LabctlError(f"One run has killed several workers in turn: {error}") from error
 
 
-def _parcel(folder: Path) -> tuple[bytes, bytes | None]:
+def _files_to_send(folder: Path) -> tuple[bytes, bytes | None]:
     """A record, and its calibration if a worker could not make that for itself."""
     run = Run(folder)
     plan, calibration = recorded_plan(run), None
@@ -132,13 +138,13 @@ def _parcel(folder: Path) -> tuple[bytes, bytes | None]:
     return (folder / FILE_NAME).read_bytes(), calibration
 
 
-def _finish_afar(record: bytes, calibration: bytes | None, own: OwnCode) -> bytes:
+def _finish_remotely(record: bytes, calibration: bytes | None, own: OwnCode) -> bytes:
     with tempfile.TemporaryDirectory(prefix="labctl-") as scratch:
         file, calibration_file = Path(scratch, FILE_NAME), Path(scratch, "calibration.npz")
         file.write_bytes(record)
         if calibration:
             calibration_file.write_bytes(calibration)
-        finish(file.parent, own, Watcher(), calibration_file if calibration else None)
+        finish_simulated(file.parent, own, Watcher(), calibration_file if calibration else None)
         return file.read_bytes()
 
 
