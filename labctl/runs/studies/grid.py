@@ -12,7 +12,7 @@ from labctl._text import MEGABYTE, read_bytes
 from labctl._writing import write_whole
 from labctl.errors import InputError
 from labctl.problems import Problem
-from labctl.runs.engine.job import prepare, problem_of
+from labctl.runs.engine.job import Job, prepare, problem_of
 from labctl.runs.engine.recorded import first_contents
 from labctl.runs.experiment import MAX_RUNS, Experiment
 from labctl.runs.record.recorder import create_record
@@ -114,13 +114,28 @@ def plan_sweep(experiment: Experiment) -> Sweep:
             loaded[key] = len(loaded), problem_of(here)
         index, problem = loaded[key]
         job = prepare(replace(here, problem=problem))
-        if job.on_hardware and any(axis.partition(".")[0] == "twin" for axis in axes):
-            raise InputError(f"{experiment.source}: a grid over twin settings needs --dry-run.")
+        _require_effect(values, experiment, job)
         facts, data = first_contents(job)
         if index == len(problems):
             problems.append(data["problem"])
         points.append(Point(values, facts, data["bench"], index))
     return Sweep(options.title or job.label, options.trials, points, problems)
+
+
+def _require_effect(values: Tree, experiment: Experiment, job: Job) -> None:
+    """Refuse a key that the run would ignore: the rows would differ in their labels alone."""
+    source = experiment.source
+    for key, value in values.items():
+        section = key.partition(".")[0]
+        if section == "twin" and job.on_hardware:
+            raise InputError(f"{source}: a grid over twin settings needs --dry-run.")
+        if section == "problem" and experiment.problem is not None:
+            raise InputError(
+                f"{source}: grid.{key} cannot vary a Problem object. Give a [problem] table."
+            )
+        names_a_machine = key == "machine.name" or (key == "machine" and "name" in value)
+        if names_a_machine and experiment.machine_type is not None:
+            raise InputError(f"{source}: grid.{key} cannot vary a machine given as a class.")
 
 
 def _axes(

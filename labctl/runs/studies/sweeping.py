@@ -1,15 +1,16 @@
 """Making all the runs of a sweep, or those that are still missing."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 from labctl.cores import count_cores
-from labctl.errors import LabctlError
+from labctl.errors import InputError, LabctlError
 from labctl.runs.engine.resuming import resume_run
 from labctl.runs.engine.watch import Watcher
 from labctl.runs.experiment import Experiment
-from labctl.runs.own_code import OwnCode, functions_in
+from labctl.runs.own_code import OwnCode, OwnMachine, functions_in
 from labctl.runs.record.folders import claimed, free_folder, resumable
 from labctl.runs.record.result import Run
 from labctl.runs.record.study import Study
@@ -29,12 +30,13 @@ def start_sweep(
 ) -> Study:
     """Check every point of the grid, write the sweep's folder, and make its runs."""
     sweep = plan_sweep(experiment)
+    own = _own_code(experiment, sweep)
     folder = free_folder(out, sweep.title)
     sweep.require_local_if_hardware(scheduler)
     for note in dict.fromkeys(note for point in sweep.points for note in point.facts["notes"]):
         watcher.note(note)
     sweep.save(folder)
-    return finish_sweep(folder, watcher, workers, scheduler, _own_code(experiment))
+    return finish_sweep(folder, watcher, workers, scheduler, own)
 
 
 def finish_sweep(
@@ -93,7 +95,11 @@ def _replacing_dead_workers(work: Callable[[], None], watcher: Watcher) -> None:
 
 
 def _can_be_sent(own: OwnCode) -> bool:
-    """Another process can only import functions, and a lambda or a notebook's has no module."""
+    """Whether another process can import the user's code, as it cannot a lambda or a notebook."""
+    if isinstance(own.machine, type):
+        has_file = hasattr(sys.modules.get(own.machine.__module__), "__file__")
+        if not has_file or "<locals>" in own.machine.__qualname__:
+            return False
     names = (f"{each.__module__} {each!r}" for each in own.functions.values())
     return not any(word in name for name in names for word in ("__main__", "<lambda>", "<locals>"))
 
@@ -105,9 +111,17 @@ def _is_over(folder: Path) -> bool:
     return run.status == "finished" or (run.simulated and run.facts.get("bench_failed", False))
 
 
-def _own_code(experiment: Experiment) -> OwnCode:
+def _own_code(experiment: Experiment, sweep: Sweep) -> OwnCode:
     """The user's machine and functions, in a form that another process can find them by."""
-    table = experiment.options().machine
-    file, _, class_name = str(table.get("name", "")).rpartition(":")
-    named = f"{experiment.folder / Path(file).expanduser()}:{class_name}" if file else None
-    return OwnCode(experiment.machine_type or named, functions_in(table))
+    names = sorted({point.facts["machine"]["name"] for point in sweep.points})
+    in_files = [name for name in names if ":" in name]
+    if len(in_files) > 1:  # to resume it, only one could be named again
+        raise InputError(
+            f"{experiment.source}: a sweep takes one machine of your own, and this has "
+            f"{' and '.join(in_files)}. Make a sweep for each."
+        )
+    machine: OwnMachine = experiment.machine_type
+    if in_files:
+        file, _, class_name = in_files[0].rpartition(":")
+        machine = f"{experiment.folder / Path(file).expanduser()}:{class_name}"
+    return OwnCode(machine, functions_in(experiment.options().machine))

@@ -1,5 +1,7 @@
 import os
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 from scipy.stats import binomtest
@@ -59,6 +61,53 @@ def test_the_table_is_that_of_the_same_runs_made_one_by_one():
     assert study.rows[0]["success rate"] < study.rows[1]["success rate"]
     assert study.best_run().objective == min(row["best"] for row in study.rows)
     assert open_study(study.path).rows == study.rows
+
+
+TWO_LOOPS = """
+from support.machines import Walk
+
+class Short(Walk):
+    default_steps = 3
+
+class Long(Walk):
+    default_steps = 7
+"""
+
+
+@pytest.mark.parametrize("machine", [None, "loops.py:Short"])
+def test_each_point_runs_the_machine_that_the_grid_names(machine):
+    Path("loops.py").write_text(TWO_LOOPS)
+    grid = {"machine.name": ["loops.py:Long", "sa"]}
+    labctl.run(random_qubo(), machine=machine, grid=grid, out="sweep")
+    assert labctl.open_run("sweep/point-001-trial-001").steps == 7
+
+
+@pytest.mark.parametrize(
+    ("machine", "grid", "message"),
+    [
+        ("loops.py:Short", {"machine.name": ["loops.py:Short", "loops.py:Long"]}, "one machine of"),
+        (Walk, {"machine.name": ["sa", "momentum"]}, r"grid\.machine\.name cannot vary"),
+        ("sa", {"problem.spins": [8, 16]}, r"grid\.problem\.spins cannot vary"),
+    ],
+)
+def test_a_grid_that_would_only_relabel_the_same_runs_is_refused(machine, grid, message):
+    Path("loops.py").write_text(TWO_LOOPS)
+    with pytest.raises(InputError, match=message):
+        labctl.run(random_qubo(), machine=machine, grid=grid, out="sweep")
+    assert not Path("sweep").exists()
+
+
+@pytest.mark.parametrize("home", ["function", "notebook"])
+def test_a_machine_that_no_other_process_can_import_runs_in_this_one(home, monkeypatch):
+    class Mine(Walk):
+        pass
+
+    if home == "notebook":
+        monkeypatch.setitem(sys.modules, "__main__", notebook := ModuleType("__main__"))
+        notebook.Mine, Mine.__module__, Mine.__qualname__ = Mine, "__main__", "Mine"
+    study = labctl.run(random_qubo(), machine=Mine, trials=2, steps=20, workers=2)
+    alone = labctl.run(random_qubo(), machine=Walk, trials=2, steps=20)
+    assert study.rows[0]["mean"] == alone.rows[0]["mean"]
 
 
 class StopInRun(At):
