@@ -155,9 +155,7 @@ def _draw_line(axes: Axes, series: Series, colour: str, round_: int, crowded: bo
         "crosses": {"ls": "", "marker": "x", "ms": 4 if crowded else 7, "mew": 1.2},
     }
     dense = x.size > _MAX_VECTOR_POINTS and series.style in ("points", "crosses")
-    if series.error is not None:
-        error = np.asarray(series.error, float)
-        axes.errorbar(_plain(x), y, error, fmt="none", ecolor=colour, elinewidth=1.2, capsize=3)
+    _draw_errors(axes, _plain(x), series, colour)
     return axes.plot(_plain(x), y, color=colour, rasterized=dense, **looks[series.style])[0]
 
 
@@ -171,7 +169,14 @@ def _draw_bars(axes: Axes, series: Series, place: int, group: list[Series], colo
     width = 0.8 * (spacing.min() if spacing.size else 1.0) / len(group)
     axes.grid(False, axis="x")
     shift = (place - (len(group) - 1) / 2) * width
+    _draw_errors(axes, centres + shift, series, "black")
     return axes.bar(centres + shift, np.asarray(series.y, float), width, color=colour)
+
+
+def _draw_errors(axes: Axes, x: Any, series: Series, colour: str) -> None:
+    if series.error is not None:
+        y, error = np.asarray(series.y, float), np.asarray(series.error, float)
+        axes.errorbar(x, y, error, fmt="none", ecolor=colour, elinewidth=1.2, capsize=3)
 
 
 def _plain(x: Array) -> Any:

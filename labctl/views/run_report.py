@@ -23,9 +23,10 @@ def run_report(run: Run) -> Report:
     facts, history = run.facts, run.history(most=_CURVE_POINTS)
     bench = facts["bench"]["description"] if facts["bench"] else "this computer"
     curves = [*_objective_curve(run, history), *_energy_curve(run, history)]
+    started = f", started {moment(facts['started_at'])}" if "started_at" in facts else ""
     return Report(
         title=facts["experiment"].get("title") or facts["problem"]["name"] or run.path.name,
-        subtitle=f"{run.machine} on {bench}, started {moment(facts['started_at'])}",
+        subtitle=f"{run.machine} on {bench}{started}",
         headlines=list(_headlines(run)),
         warnings=list(_warnings(run)),
         sections=[
@@ -59,7 +60,9 @@ def _headlines(run: Run) -> Iterator[tuple[str, str]]:
 
 
 def _warnings(run: Run) -> Iterator[str]:
-    if run.status == "running":
+    if run.status == "waiting":
+        yield "The run has not started."
+    elif run.status == "running":
         yield f"The run is still going. This is how it stood at step {run.steps:,}."
     elif run.status != "finished":
         ending = "was interrupted" if run.status == "interrupted" else run.status

@@ -69,6 +69,13 @@ def test_bars_stand_side_by_side():
     assert np.ravel(edges) == pytest.approx([-0.4, 0, 0, 0.4, 0.6, 1, 1, 1.4])
 
 
+@pytest.mark.parametrize("style", ["line", "points", "bars"])
+def test_every_style_draws_its_error_bars(style):
+    axes = draw(with_series(Series("a", [1, 2], [5, 7], style, error=[1, 2]))).axes[0]
+    (bars,) = axes.collections
+    assert np.array(bars.get_segments()).tolist() == [[[1, 4], [1, 6]], [[2, 5], [2, 9]]]
+
+
 def test_a_signed_image_has_zero_in_the_middle_of_its_colours():
     shown = draw(with_series(image=np.array([[-1.0, 0.0, 3.0]]))).axes[0].images[0]
     assert shown.norm(0.0) == 0.5

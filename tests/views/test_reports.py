@@ -13,6 +13,8 @@ from labctl.calibrations.calibration import Entry
 from labctl.cli import main
 from labctl.plots import Plot, Series
 from labctl.runs import Step, Study
+from labctl.runs.arguments import experiment_from
+from labctl.runs.studies.grid import plan_sweep
 from labctl.views import write_report
 from labctl.views.run_report import run_report
 from support.machines import Focus, Walk, random_qubo, small_bench
@@ -98,6 +100,12 @@ def test_a_failed_run_says_so_first(steps):
     with pytest.raises(RuntimeError):
         labctl.run(random_qubo(), machine=Failing, out="run")
     assert f"The run failed at step {steps}. {NAME}" in Document(write_report("run")).text
+
+
+def test_a_run_that_a_sweep_never_began_says_so():
+    sweep = plan_sweep(experiment_from(random_qubo(), Walk))
+    record = sweep.record(sweep.runs()[0], Path("sweep"))
+    assert "The run has not started." in Document(write_report(record)).text
 
 
 def test_a_calibration_s_report_lies_beside_it_and_names_what_is_out_of_date():
