@@ -4,7 +4,9 @@ from labctl.devices.aim_board import AimBoard, AimBoardSettings
 from labctl.devices.camera import Camera, CameraSettings, Frame
 from labctl.devices.clock import Clock, RealClock, VirtualClock
 from labctl.devices.device import Context, Device, DeviceSettings, Identity
-from labctl.devices.light import Laser, LaserSettings, PowerMeter, Shutter
+from labctl.devices.laser import Laser, LaserSettings
+from labctl.devices.power_meter import PowerMeter
+from labctl.devices.shutter import Shutter
 from labctl.devices.slm import Patches, Slm, SlmSettings
 from labctl.devices.window import Window
 
