@@ -18,7 +18,7 @@ from typing import Any
 
 from labctl import plugins
 from labctl.bench import _win32
-from labctl.bench.lock import cache_folder
+from labctl.bench.cache import cache_folder
 from labctl.bench.spec import DeviceSpec
 from labctl.bench.worker import Worker
 from labctl.devices import Context, RealClock

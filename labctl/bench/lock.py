@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import filelock
-import platformdirs
 
+from labctl.bench.cache import cache_folder
 from labctl.bench.spec import BenchSpec, DeviceSpec
 from labctl.errors import DeviceError
 
@@ -19,11 +19,6 @@ _ADDRESSES = ("port", "resource", "address")
 _SELECTORS = ("serial", "unit", "index", "config", "display", "monitor", "class", "arguments")
 """Settings that choose among the devices of one driver."""
 _ANY_ACCOUNT = 0o666
-
-
-def cache_folder() -> Path:
-    """The folder for locks and the guardian's log: LABCTL_CACHE, or else the user's cache."""
-    return Path(os.environ.get("LABCTL_CACHE") or platformdirs.user_cache_dir("labctl", False))
 
 
 @contextmanager

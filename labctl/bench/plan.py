@@ -2,17 +2,15 @@
 
 import hashlib
 import logging
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from labctl import plugins
 from labctl.bench.bench import Bench
+from labctl.bench.cache import cache_folder
 from labctl.bench.hardware import hardware_bench
 from labctl.bench.simulated import SimulatedBench
 from labctl.bench.spec import BenchSpec, parse_bench, read_bench
@@ -118,9 +116,8 @@ def _twin_calibration_path(spec: BenchSpec, table: Tree) -> Path:
         "bench": [spec.optics.as_table(), devices],
         "twin": physics,
     }
-    folder = os.environ.get("LABCTL_CACHE") or platformdirs.user_cache_dir("labctl", False)
     digest = hashlib.sha256(pack(key, compress=False)).hexdigest()[:16]
-    return Path(folder, f"twin-{digest}.calibration.npz")
+    return cache_folder() / f"twin-{digest}.calibration.npz"
 
 
 def open_bench(

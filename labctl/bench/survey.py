@@ -29,18 +29,24 @@ def survey(plan: BenchPlan) -> list[DeviceReport]:
         return [_examine(bench[role], device.driver) for role, device in plan.spec.devices.items()]
 
 
-def _examine(device: Device[Any], driver: str) -> DeviceReport:
-    if isinstance(device, LightSwitch):
-        device.latch = InterlockLatch(device.make_safe)  # one's interlock is not another's fault
-    identity, status, faults = None, {}, []
+def open_and_question(device: Device[Any], driver: str) -> DeviceReport:
+    """Open a device and ask for its status. A fault goes into the report, and it stays open."""
+    identity, status, fault = None, {}, None
     try:
         device.open()
         identity = device.identity
         status = device.status()
     except LabctlError as error:
-        faults.append(str(error))
+        fault = str(error)
+    return DeviceReport(device.role, driver, identity, status, fault)
+
+
+def _examine(device: Device[Any], driver: str) -> DeviceReport:
+    if isinstance(device, LightSwitch):
+        device.latch = InterlockLatch(device.make_safe)  # one's interlock is not another's fault
+    report = open_and_question(device, driver)
     try:
         device.close()
     except LabctlError as error:
-        faults.append(str(error))
-    return DeviceReport(device.role, driver, identity, status, faults[0] if faults else None)
+        return report._replace(error=report.error or str(error))
+    return report

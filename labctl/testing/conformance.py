@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple
 
 from labctl.bench import Bench, BenchPlan
-from labctl.bench.survey import DeviceReport
+from labctl.bench.survey import DeviceReport, open_and_question
 from labctl.devices import Device
 from labctl.devices.light import LightSwitch
 from labctl.devices.trace import LOGGER_NAME
-from labctl.errors import InputError, LabctlError
+from labctl.errors import InputError
 from labctl.testing.aim_board import AimBoardSuite
 from labctl.testing.camera import CameraSuite
 from labctl.testing.device import DeviceSuite
@@ -70,24 +70,14 @@ class Conformance:
             # Lasers and shutters come first, so that a light that was left on goes out.
             devices = sorted(bench.values(), key=lambda d: not isinstance(d, LightSwitch))
             for device in devices:
-                self._open(device)
+                driver = self.plan.spec.devices[device.role].driver
+                self.devices[device.role] = open_and_question(device, driver)
             for device in devices:
                 on_device(device.role)
                 for name, test in _tests_of(device):
                     self.outcomes.append(
                         Outcome(device.role, name, *self._try(test, bench, device))
                     )
-
-    def _open(self, device: Device[Any]) -> None:
-        identity, status, fault = None, {}, None
-        try:
-            device.open()
-            identity = device.identity
-            status = device.status()
-        except LabctlError as error:
-            fault = str(error)
-        driver = self.plan.spec.devices[device.role].driver
-        self.devices[device.role] = DeviceReport(device.role, driver, identity, status, fault)
 
     def _try(
         self, test: Callable[[Bench], None], bench: Bench, device: Device[Any]
