@@ -10,9 +10,11 @@ import math
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
+from labctl.devices import Device, DeviceSettings
 from labctl.errors import DeviceError, TransientError
 from labctl_drivers._wires import Wire
 
+S = TypeVar("S", bound=DeviceSettings)
 T = TypeVar("T")
 
 _MAX_STRAY_REPLIES = 100
@@ -163,6 +165,16 @@ class Dialogue:
     def _content(self, command: str, reply: str) -> str:
         """Strip the framing from a reply. Raise RefusedError, or ValueError if it is malformed."""
         return reply
+
+
+class WiredDevice(Device[S]):
+    """A device that is driven through a `Dialogue`, which its `_open` keeps as `_link`."""
+
+    _link: Dialogue
+
+    def _close(self) -> None:
+        if hasattr(self, "_link"):  # the wire may not have opened
+            self._link.wire.close()
 
 
 def _finite(reply: str) -> float:

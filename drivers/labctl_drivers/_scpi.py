@@ -4,7 +4,7 @@ from typing_extensions import override
 
 from labctl.devices import DeviceSettings, Identity
 from labctl_drivers._dialogue import Dialogue, RefusedError
-from labctl_drivers._wires import VisaWire
+from labctl_drivers._wires import VisaWire, Wire
 
 _MAX_QUEUED_ERRORS = 32
 _QUERY_ERRORS = range(-499, -399)  # left by an answer that was late, not by the last command
@@ -18,14 +18,16 @@ class VisaSettings(DeviceSettings):
     visa_library: str = ""
     """By default, the maker's VISA library if one is installed, and otherwise PyVISA-py."""
 
+    def connect(self, role: str, reply_s: float) -> Wire:
+        """Open the resource. A reply may take `reply_s` seconds."""
+        return VisaWire(role, self.resource, self.visa_library, reply_s)
+
 
 class Scpi(Dialogue):
     """Commands get no reply, so each is followed by a look at the error queue."""
 
-    def __init__(self, role: str, settings: VisaSettings, reply_s: float) -> None:
-        super().__init__(
-            role, VisaWire(role, settings.resource, settings.visa_library, reply_s), "*IDN?"
-        )
+    def __init__(self, role: str, wire: Wire) -> None:
+        super().__init__(role, wire, "*IDN?")
 
     def identify(self) -> Identity:
         """Start the dialogue, empty the error queue, and return what `*IDN?` says."""

@@ -18,7 +18,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from labctl.arrays import Shape
-from labctl.devices import DeviceSettings, Identity
+from labctl.devices import CameraSettings, DeviceSettings, Identity, SlmSettings
 from labctl.devices.trace import LOGGER_NAME
 from labctl.errors import DeviceError, InputError, suggestion
 from labctl.plugins import import_extra
@@ -92,19 +92,24 @@ def find_class(role: str, package: str, name: str) -> type[Any]:
 
 def make(
     device_class: type[Any],
-    settings: BridgeSettings,
-    known: Mapping[str, Any],
+    settings: SlmSettings | CameraSettings,
+    given: Mapping[str, Any],
     required: Mapping[str, Any],
 ) -> Any:
-    """Construct a device from the bench file's arguments.
+    """Construct a device from the arguments that the bench file has `given`.
 
-    `known` fills in parameters that the constructor names itself and the file leaves out.
-    `required` overrides the file, wherever the constructor can take it.
+    Its size, depth and pitch come from `settings`, where the constructor names them itself and the
+    file leaves them out. `required` overrides the file, wherever the constructor can take it.
     """
+    known = {
+        "resolution": (settings.cols, settings.rows),
+        "bitdepth": settings.bits,
+        "pitch_um": (microns(settings.pitch_m),) * 2,
+    }
     parameters = inspect.signature(device_class).parameters
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
     arguments = {name: value for name, value in known.items() if name in parameters}
-    arguments |= {name: _as_argument(value) for name, value in settings.arguments.items()}
+    arguments |= {name: _as_argument(value) for name, value in given.items()}
     arguments |= {key: value for key, value in required.items() if takes_any or key in parameters}
     return device_class(**arguments)
 

@@ -13,7 +13,7 @@ from labctl.arrays import Floats, Ints
 from labctl.devices import AimBoard, AimBoardSettings, Identity
 from labctl.devices.aim_board import MAX_ITERATIONS, Anneal, Loading
 from labctl.errors import DeviceError
-from labctl_drivers._dialogue import Dialogue, RefusedError
+from labctl_drivers._dialogue import RefusedError, WiredDevice
 from labctl_drivers._scpi import Scpi
 from labctl_drivers._wires import SerialWire, VisaWire, Wire
 
@@ -42,10 +42,7 @@ class ScpiAimBoardSettings(AimBoardSettings):
 
 
 class _Link(Scpi):
-    """SCPI on either kind of wire. A query that fails is answered with ERROR."""
-
-    def __init__(self, role: str, wire: Wire) -> None:
-        Dialogue.__init__(self, role, wire, "*IDN?")
+    """SCPI in which a query that fails is answered with ERROR."""
 
     def _content(self, command: str, reply: str) -> str:
         if reply == "ERROR" and not command.startswith("SYST:ERR"):
@@ -54,11 +51,10 @@ class _Link(Scpi):
         return reply
 
 
-class ScpiAimBoard(AimBoard[ScpiAimBoardSettings]):
+class ScpiAimBoard(WiredDevice[ScpiAimBoardSettings], AimBoard[ScpiAimBoardSettings]):
     """The driver `aim-scpi`."""
 
     settings_type = ScpiAimBoardSettings
-    _link: _Link
 
     def _open(self) -> Identity:
         self._link = link = _Link(self.role, self._connect())
@@ -83,10 +79,6 @@ class ScpiAimBoard(AimBoard[ScpiAimBoardSettings]):
         if settings.port is not None:
             return SerialWire(self.role, settings.port, settings.baud, reply_s)
         return VisaWire(self.role, str(settings.resource), settings.visa_library, reply_s)
-
-    def _close(self) -> None:
-        if hasattr(self, "_link"):
-            self._link.wire.close()
 
     def _status(self) -> dict[str, str]:
         if fault := self._link.ask("SYST:FAUL?", _quoted):

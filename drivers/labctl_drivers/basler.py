@@ -101,11 +101,8 @@ class BaslerCamera(FeatureCamera[BaslerSettings]):
 
     @contextmanager
     def _next_image(self, limit_s: float) -> Iterator[Ints]:
-        camera, limit_ms, quietly = (
-            self._camera,
-            round(limit_s * 1e3),
-            self._pylon.TimeoutHandling_Return,
-        )
+        camera, limit_ms = self._camera, round(limit_s * 1e3)
+        quietly = self._pylon.TimeoutHandling_Return
         self._require_present()
         if self._is_triggered:
             # A trigger that comes before the camera is ready is lost.

@@ -14,7 +14,7 @@ from typing_extensions import override
 from labctl.devices import Identity, Laser, LaserSettings
 from labctl.errors import DeviceError, InputError, InterlockError
 from labctl.settings import Amperes, Watts, with_unit
-from labctl_drivers._dialogue import decimal_below
+from labctl_drivers._dialogue import WiredDevice, decimal_below
 from labctl_drivers._scpi import Scpi, VisaSettings
 
 _TEMPERATURE_TOLERANCE_C = 0.5
@@ -49,11 +49,10 @@ class Cld101xSettings(VisaSettings, LaserSettings):
         return self.threshold_current_a + power_w / self.slope_w_per_a
 
 
-class Cld101xLaser(Laser[Cld101xSettings]):
+class Cld101xLaser(WiredDevice[Cld101xSettings], Laser[Cld101xSettings]):
     """The driver `cld101x`. It runs the diode at constant current."""
 
     settings_type = Cld101xSettings
-    _link: Scpi
 
     @override
     def preload(self) -> None:
@@ -70,7 +69,8 @@ class Cld101xLaser(Laser[Cld101xSettings]):
             )
 
     def _open(self) -> Identity:
-        self._link = link = Scpi(self.role, self.settings, self.settings.timeout_s / 10)
+        wire = self.settings.connect(self.role, self.settings.timeout_s / 10)
+        self._link = link = Scpi(self.role, wire)
         link.send("OUTP1:STAT OFF")
         identity = link.identify()
         link.command("SOUR:FUNC:MODE CURR")
@@ -83,10 +83,6 @@ class Cld101xLaser(Laser[Cld101xSettings]):
             link.command(f"SOUR2:TEMP:SPO {self.settings.temperature_c}")
             link.command("OUTP2:STAT ON")
         return identity
-
-    def _close(self) -> None:
-        if hasattr(self, "_link"):
-            self._link.wire.close()
 
     def _status(self) -> dict[str, str]:
         for name, meaning in _INTERLOCKS.items():

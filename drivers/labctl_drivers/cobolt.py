@@ -13,7 +13,7 @@ from pydantic import Field
 from labctl.devices import Identity, Laser, LaserSettings
 from labctl.errors import DeviceError, InterlockError
 from labctl.settings import Seconds, with_unit
-from labctl_drivers._dialogue import Dialogue, RefusedError, SilentError, decimal_below
+from labctl_drivers._dialogue import Dialogue, RefusedError, SilentError, WiredDevice, decimal_below
 from labctl_drivers._wires import SerialWire, Wire
 
 T = TypeVar("T")
@@ -62,11 +62,10 @@ class _OneLine(Dialogue):
         return reply
 
 
-class CoboltLaser(Laser[CoboltSettings]):
+class CoboltLaser(WiredDevice[CoboltSettings], Laser[CoboltSettings]):
     """The driver `cobolt`. It runs the laser at constant power."""
 
     settings_type = CoboltSettings
-    _link: _OneLine
 
     def _call(self, hook: Callable[..., T], *args: Any, extra_s: float = 0.0) -> T:
         pauses_s = _MOST_LINES_A_CALL * self.settings.pause_s
@@ -93,10 +92,6 @@ class CoboltLaser(Laser[CoboltSettings]):
             self._link.send("")  # ends whatever the laser made of the wrong speed
         self._link.send("l0")
         self._link.greet()
-
-    def _close(self) -> None:
-        if hasattr(self, "_link"):
-            self._link.wire.close()
 
     def _status(self) -> dict[str, str]:
         fault = self._link.ask("f?", int)

@@ -9,7 +9,7 @@ from pydantic import Field
 from labctl.devices import Identity, Laser, LaserSettings
 from labctl.errors import DeviceError, InputError, InterlockError
 from labctl.settings import with_unit
-from labctl_drivers._dialogue import Dialogue, RefusedError, decimal_below
+from labctl_drivers._dialogue import Dialogue, RefusedError, WiredDevice, decimal_below
 from labctl_drivers._wires import SerialWire
 
 _MAX_LINES = 8
@@ -48,11 +48,10 @@ class _Handshake(Dialogue):
         return value
 
 
-class ObisLaser(Laser[ObisSettings]):
+class ObisLaser(WiredDevice[ObisSettings], Laser[ObisSettings]):
     """The driver `obis`. It runs the laser at constant power."""
 
     settings_type = ObisSettings
-    _link: _Handshake
 
     def _open(self) -> Identity:
         head = "" if self.settings.head is None else self.settings.head
@@ -69,10 +68,6 @@ class ObisLaser(Laser[ObisSettings]):
         return Identity(
             link.text(f"{self._system}:INF:MOD?"), link.text(f"{self._system}:INF:SNUM?")
         )
-
-    def _close(self) -> None:
-        if hasattr(self, "_link"):
-            self._link.wire.close()
 
     def _status(self) -> dict[str, str]:
         if self.settings.ask_interlock and not self._link.flag("SYST:LOCK?"):

@@ -10,6 +10,7 @@ from typing_extensions import override
 from labctl.devices import Identity, PowerMeter
 from labctl.errors import DeviceError, InputError, TransientError
 from labctl.settings import with_unit
+from labctl_drivers._dialogue import WiredDevice
 from labctl_drivers._scpi import Scpi, VisaSettings
 
 _SAMPLE_S = 0.003
@@ -24,11 +25,10 @@ class Pm100dSettings(VisaSettings):
     """Samples in each reading, at about 3 ms each."""
 
 
-class Pm100dMeter(PowerMeter[Pm100dSettings]):
+class Pm100dMeter(WiredDevice[Pm100dSettings], PowerMeter[Pm100dSettings]):
     """The driver `pm100d`."""
 
     settings_type = Pm100dSettings
-    _link: Scpi
 
     @override
     def read_w(self) -> float:
@@ -41,7 +41,7 @@ class Pm100dMeter(PowerMeter[Pm100dSettings]):
 
     def _open(self) -> Identity:
         reply_s = self.settings.timeout_s / 10 + 2 * self._reading_s
-        self._link = link = Scpi(self.role, self.settings, reply_s)
+        self._link = link = Scpi(self.role, self.settings.connect(self.role, reply_s))
         identity = link.identify()
         self._sensor, flags = link.ask("SYST:SENS:IDN?", _name_and_flags)
         if not flags & _MEASURES_POWER:
@@ -61,10 +61,6 @@ class Pm100dMeter(PowerMeter[Pm100dSettings]):
                 f"not the bench's {wavelength_nm} nm. Use another sensor."
             )
         self._link.command(f"SENS:CORR:WAV {wavelength_nm}")
-
-    def _close(self) -> None:
-        if hasattr(self, "_link"):
-            self._link.wire.close()
 
     def _status(self) -> dict[str, str]:
         wavelength_m = self._link.number("SENS:CORR:WAV?") * 1e-9

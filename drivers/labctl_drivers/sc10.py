@@ -9,7 +9,7 @@ from typing import Literal
 
 from labctl.devices import DeviceSettings, Identity, Shutter
 from labctl.errors import InterlockError, TransientError
-from labctl_drivers._dialogue import Dialogue, RefusedError
+from labctl_drivers._dialogue import Dialogue, RefusedError, WiredDevice
 from labctl_drivers._wires import SerialWire
 
 _PROMPT = b"> "
@@ -38,11 +38,10 @@ class _Echoing(Dialogue):
         return value.strip()
 
 
-class Sc10Shutter(Shutter[Sc10Settings]):
+class Sc10Shutter(WiredDevice[Sc10Settings], Shutter[Sc10Settings]):
     """The driver `sc10`."""
 
     settings_type = Sc10Settings
-    _link: _Echoing
 
     def _open(self) -> Identity:
         reply_s = self.settings.timeout_s / 10
@@ -53,10 +52,6 @@ class Sc10Shutter(Shutter[Sc10Settings]):
         self._set_blocking(True)
         self._link.text(f"mode={_MANUAL_MODE}")  # in the others, a timer or an input opens it
         return Identity(self._link.marker.removeprefix("id?").strip())
-
-    def _close(self) -> None:
-        if hasattr(self, "_link"):
-            self._link.wire.close()
 
     def _status(self) -> dict[str, str]:
         if self._link.flag("interlock?"):

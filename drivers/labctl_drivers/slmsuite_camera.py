@@ -60,12 +60,7 @@ class SlmsuiteCamera(RegionCamera[SlmsuiteCameraSettings]):
         if self._panel is not None:
             required["slm"] = self._panel.acquire(self.role)
             self._cleanup.callback(self._panel.release, self.role)
-        known = {
-            "resolution": (settings.cols, settings.rows),
-            "bitdepth": settings.bits,
-            "pitch_um": (_slmsuite.microns(settings.pitch_m),) * 2,
-        }
-        self._camera = camera = _slmsuite.make(self._class, settings, known, required)
+        self._camera = camera = _slmsuite.make(self._class, settings, settings.arguments, required)
         self._cleanup.callback(_slmsuite.release, camera)
         camera.set_binning(1)
         _slmsuite.require_size(

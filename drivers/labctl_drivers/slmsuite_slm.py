@@ -71,12 +71,7 @@ class SlmsuiteSlm(Panel[SlmsuiteSlmSettings]):
             if self.context.wavelength_m is None:
                 raise InputError(f"{self.role} needs a wavelength under [optics].")
             required["wav_um"] = _slmsuite.microns(self.context.wavelength_m)
-            known = {
-                "resolution": (settings.cols, settings.rows),
-                "bitdepth": settings.bits,
-                "pitch_um": (_slmsuite.microns(settings.pitch_m),) * 2,
-            }
-            self._panel = _slmsuite.make(self._class, settings, known, required)
+            self._panel = _slmsuite.make(self._class, settings, settings.arguments, required)
         self._users.add(user)
         return self._panel
 
