@@ -13,7 +13,7 @@ from labctl.errors import CalibrationError
 from labctl.optics import CameraMap, Canvas, Photometer, macropixel_grid
 from labctl.optics.beam import best_lit
 from labctl.optics.parallel.orders import EDGE_MARGIN_PX, usable_orders
-from labctl.optics.parallel.readout import WINDOW_PX
+from labctl.optics.parallel.spots import WINDOW_PX
 from labctl.optics.phase_panel import crosstalk_taps
 from labctl.optics.photometer import OFF_SENSOR
 from labctl.plots import Plot

@@ -9,7 +9,7 @@ from labctl.optics import CameraMap, Canvas, Photometer, macropixel_grid
 from labctl.optics.beam import best_lit
 from labctl.optics.parallel.orders import choose_orders
 from labctl.optics.parallel.pace import Pace
-from labctl.optics.parallel.readout import WINDOW_PX
+from labctl.optics.parallel.spots import WINDOW_PX
 from labctl.plots import Plot, Series
 from labctl.settings import with_unit
 from labctl.stored import Tree

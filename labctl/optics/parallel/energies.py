@@ -12,14 +12,12 @@ from labctl.bench import Bench, BenchSpec
 from labctl.calibrations import Calibration
 from labctl.errors import InputError
 from labctl.optics.meter import EnergyMeter
-from labctl.optics.parallel.layout import capacity, lay_out
+from labctl.optics.parallel.layout import MAX_FRAMES, capacity, lay_out
 from labctl.optics.parallel.readout import LONGEST_EXPOSURE_S, Readout
-from labctl.optics.parallel.trim import MOST_FRAMES
+from labctl.optics.parallel.trim import TRIM_FRAMES
 from labctl.problems import Components, EncodingSettings, Problem, count_spins, decompose, encode
 from labctl.settings import Seconds
 from labctl.stored import Tree
-
-_MAX_FRAMES = 64
 
 
 class ComponentSettings(EncodingSettings):
@@ -75,10 +73,10 @@ class ComponentEnergy(EnergyMeter):
         self.batch = choose_batch(room // at_once, self.spins)
         self.frames = math.ceil(count / max(min(at_once, room // self.batch), 1))
         """How many frames one batch takes."""
-        if self.frames > _MAX_FRAMES and not settings.components_per_frame:
+        if self.frames > MAX_FRAMES and not settings.components_per_frame:
             raise InputError(
                 f"The problem is too large for the panel: its {count} components of {cells} spins "
-                f"would take {self.frames} frames a step, and the limit is {_MAX_FRAMES}. Use a "
+                f"would take {self.frames} frames a step, and the limit is {MAX_FRAMES}. Use a "
                 "digital machine such as `--machine sa`. A lower `--rank` fits, but only suits a "
                 "problem that a few components dominate."
             )
@@ -112,7 +110,7 @@ class ComponentEnergy(EnergyMeter):
             self._readout.find_spots()
             for amplitudes in self._loads[::-1]:
                 self._readout.load(amplitudes)
-                self._readout.trim(len(amplitudes) // self.batch, MOST_FRAMES // self.frames)
+                self._readout.trim(len(amplitudes) // self.batch, TRIM_FRAMES // self.frames)
 
     @property
     @override

@@ -12,6 +12,8 @@ from labctl.optics.grid import macropixel_grid
 from labctl.optics.mapping import CameraMap
 from labctl.optics.parallel.orders import usable_orders
 
+MAX_FRAMES = 64
+"""The most frames among which one step's units may be shared out."""
 _ALIGNMENT_SLACK = 0.04
 """Of the sensor's size: how far a spot may be from where the bench file puts it."""
 _LEAST_ORDER_SPACING_PX = 12

@@ -19,12 +19,11 @@ from labctl.calibrations.supervision import persistently
 from labctl.errors import InputError
 from labctl.optics.grid import macropixel_grid
 from labctl.optics.meter import Meter
-from labctl.optics.parallel.layout import capacity, lay_out
+from labctl.optics.parallel.layout import MAX_FRAMES, capacity, lay_out
 from labctl.optics.parallel.readout import LONGEST_EXPOSURE_S, Readout
-from labctl.optics.parallel.trim import MOST_FRAMES
+from labctl.optics.parallel.trim import TRIM_FRAMES
 from labctl.stored import Tree
 
-MAX_FRAMES = 64
 _LEAST_REFERENCE, _BEST_REFERENCE = 1.0, 4.0  # in spreads of a random vector's sum
 _TRIAL_VECTORS = 6
 _SLACK = 0.15  # of that spread: how wrong the last product may have been
@@ -104,7 +103,7 @@ class ProductMeter(Meter):
         for frame, amplitudes in enumerate(self._loads):
             readout.load(amplitudes)
             if self._measure_references(frame) > self._tolerance:
-                readout.trim(len(amplitudes), MOST_FRAMES // self.frames)
+                readout.trim(len(amplitudes), TRIM_FRAMES // self.frames)
                 self._measure_references(frame)
 
     def _measure_references(self, frame: int) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 from labctl.arrays import Array, Floats, Ints
 from labctl.bench import Bench
 from labctl.calibrations import Calibration
-from labctl.devices import Window
 from labctl.errors import CalibrationError, SaturationError, TransientError
 from labctl.optics.beam import cell_light
 from labctl.optics.canvas import Canvas
@@ -20,17 +19,15 @@ from labctl.optics.parallel.layout import Layout
 from labctl.optics.parallel.orders import choose_orders
 from labctl.optics.parallel.pace import Pace
 from labctl.optics.parallel.placement import place
-from labctl.optics.parallel.trim import MOST_FRAMES, improved, trim_in_rounds
-from labctl.optics.parallel.weights import centre_weights
+from labctl.optics.parallel.spots import SpotReader
+from labctl.optics.parallel.trim import TRIM_FRAMES, improved, trim_in_rounds
 from labctl.optics.photometer import TOO_BRIGHT
 from labctl.stored import Tree
 
 LONGEST_EXPOSURE_S = 0.25
-WINDOW_PX = 5
 _MAX_CROSSTALK = 0.12  # far above what the choice of orders allows, so something has moved
 _MAX_GAIN_LOSS = 0.1
 _GAIN_PRECISION = 0.003
-_HIGHEST_FILL = 0.85
 _SMALL_CHANGE = 4
 _DIM_FRAME_ERROR = 0.25
 """How far a sum may be underestimated from a frame that was exposed for a far larger one."""
@@ -61,7 +58,10 @@ class Readout(LightWatch):
         self.placement = place(bench.spec, calibration, layout)
         self._cells, grid = self.placement.cells, self.placement.grid
         self._map = CameraMap.of(bench.spec, calibration)
-        self._longest_s = min(longest_exposure_s, self._photometer.camera.settings.max_exposure_s)
+        cycles_per_px = grid.size * np.linalg.inv(self._map.px_per_cycle)
+        self._spots = SpotReader(
+            self._photometer, self.placement.outlines, cycles_per_px, longest_exposure_s
+        )
         units = len(self._cells)
         light = cell_light(calibration, grid).ravel()[self._cells]
         orders = choose_orders(bench.spec, calibration, light.min(axis=1) ** 2)
@@ -87,7 +87,7 @@ class Readout(LightWatch):
         """Light one unit at a time, and find its spot and gain from the images."""
         self._light_evenly()
         self.positions_px = np.array([self._locate(unit) for unit in range(len(self._cells))])
-        self._aim()
+        self._spots.aim(self.positions_px)
         responses = np.array(
             [self._response(unit, self._gain_frames) for unit in range(len(self._cells))]
         ).T
@@ -108,11 +108,11 @@ class Readout(LightWatch):
         moved_px = self._locate(0) - before_px[0]
         try:
             self.positions_px = before_px + moved_px
-            self._aim()
+            self._spots.aim(self.positions_px)
             power = float(self._response(0, max(self._gain_frames, 4))[0] / self.gains[0])
         except TransientError:  # the next try must find, and report, the whole drift
             self.positions_px = before_px
-            self._aim()
+            self._spots.aim(self.positions_px)
             raise
         if power < _MAX_GAIN_LOSS:
             raise CalibrationError(f"The light has fallen to {power:.0%}. Check laser and beam.")
@@ -142,7 +142,7 @@ class Readout(LightWatch):
             self._canvas.blank(self._cells[self._shown.any(axis=1)].ravel())
         self._shown[:] = 0
 
-    def trim(self, together: int = 1, most_frames: int = MOST_FRAMES) -> float:
+    def trim(self, together: int = 1, most_frames: int = TRIM_FRAMES) -> float:
         """Read random states, and correct the drawing of the loaded amplitudes by their errors.
 
         A bench that is good as it stands takes a few frames. The correction is kept for whenever
@@ -243,35 +243,21 @@ class Readout(LightWatch):
         return self.gains * self._drawing.gain
 
     def _expose_for(self, sizes: Floats) -> bool:
-        """Keep to powers of two and change seldom: on a real camera each change takes time."""
-        photometer = self._photometer
-        brightest = float((self._loaded_gains * (sizes + self._margin) ** 2).max()) + 1e-30
-        best_s = min(_HIGHEST_FILL * photometer.span / brightest, self._longest_s)
-        present_s = photometer.camera.exposure_s
-        if present_s <= 1.02 * best_s and (best_s < 2.5 * present_s and best_s != self._longest_s):
-            return False
-        wanted_s = self._longest_s / 2 ** math.ceil(math.log2(self._longest_s / best_s))
-        wanted_s = max(wanted_s, photometer.shortest_s)
-        if math.isclose(wanted_s, present_s, rel_tol=0.1):
-            return False
-        photometer.camera.exposure_s = wanted_s
-        return True
+        brightest = (self._loaded_gains * (sizes + self._margin) ** 2).max()
+        return self._spots.expose_for(float(brightest))
 
     def _grab(self) -> Floats:
         photometer = self._photometer
-        counts = photometer.camera.grab_many(self._windows).reshape(len(self._windows), -1)
+        centres, peaks = self._spots.grab()
         dark = photometer.dark_level
         self._full_gains = full_gains = photometer.camera.exposure_s * self._loaded_gains
-        peaks = (counts * self._sound_pixels).max(axis=1)
         self._sizes = np.sqrt((np.abs(peaks - dark) + 1) / full_gains)  # rounding hides a count
         if peaks.max() >= photometer.clipped_level:
             if photometer.camera.exposure_s <= 1.1 * photometer.shortest_s:
                 raise CalibrationError(TOO_BRIGHT)
             self._sizes *= 1.5
             raise SaturationError("A unit's spot saturated the camera.")
-        return np.asarray(
-            (np.vecdot(self._weights, counts) - dark) / full_gains - self._drawing.floor
-        )
+        return np.asarray((centres - dark) / full_gains - self._drawing.floor)
 
     def _with_brightness(self, sums: Floats, spins: Array) -> tuple[Floats, Brightness]:
         exact, units = np.vecdot(self._amplitudes, spins), len(sums)
@@ -311,32 +297,11 @@ class Readout(LightWatch):
         """What every unit reads of one. Reversing its spins cancels light that does not flip."""
         rates = []
         for frame in range(frames):
-            self._canvas.set(
-                self._cells[unit], (self._drawing.up, self._drawing.down)[frame % 2][unit]
-            )
-            images = self._photometer.look_at_many(self._windows)
-            rates.append(np.vecdot(self._weights, images.reshape(len(images), -1)))
+            values = self._drawing.down if frame % 2 else self._drawing.up
+            self._canvas.set(self._cells[unit], values[unit])
+            rates.append(self._spots.look())
         self._canvas.blank(self._cells[unit])
         return np.asarray(np.mean(rates, axis=0) / self._cells.shape[1] ** 2)
-
-    def _aim(self) -> None:
-        self._windows = tuple(Window.around(row, col, WINDOW_PX) for row, col in self.positions_px)
-        cycles_per_px = self._canvas.grid.size * np.linalg.inv(self._map.px_per_cycle)
-        self._weights = np.array(
-            [
-                centre_weights(
-                    WINDOW_PX,
-                    position - window[:2],
-                    outline,
-                    cycles_per_px,
-                    self._photometer.hot_in(window),
-                )
-                for position, window, outline in zip(
-                    self.positions_px, self._windows, self.placement.outlines, strict=True
-                )
-            ]
-        )
-        self._sound_pixels = self._weights != 0
 
     def state(self) -> Tree:
         """All that `restore` needs to go on without measuring anything."""
@@ -357,7 +322,7 @@ class Readout(LightWatch):
         """Go on from what `state` returned, on the same bench and calibration."""
         self.positions_px, self.gains = state["positions_px"], state["gains"]
         self.crosstalk, self._sizes = state["crosstalk"], state["sizes"]
-        self._aim()
+        self._spots.aim(self.positions_px)
         self._drawings.restore(state.get("trims", []))
         self.load(state["amplitudes"])
         self._show(state["shown"])

@@ -13,7 +13,8 @@ import numpy as np
 
 from labctl.arrays import Floats, Ints
 
-MOST_FRAMES = 900
+TRIM_FRAMES = 900
+"""The most frames that trimming spends on one problem."""
 _PLAINLY_GOOD, _GOOD = 0.012, 0.015
 _AS_GOOD_AS_NOISE = 1.25
 _TRIAL_READINGS, _LEAST_TRIAL_FRAMES = 32, 8
