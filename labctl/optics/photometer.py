@@ -142,9 +142,8 @@ def _summit(image: Floats, brightest: Ints) -> tuple[Floats, float]:
     row, col, values, weights = (part[weights > 0] for part in (row, col, image, weights))
     terms = np.column_stack([np.ones_like(row), row, col, row * row / 2, row * col, col * col / 2])
     logs = np.log(np.maximum(values / top, 1e-3))
-    height, *slope, down, mixed, across = np.linalg.lstsq(terms * weights[:, None], logs * weights)[
-        0
-    ]
+    paraboloid = np.linalg.lstsq(terms * weights[:, None], logs * weights)[0]
+    height, *slope, down, mixed, across = paraboloid
     if down >= 0 or down * across <= mixed**2:
         raise CalibrationError(
             "A spot has no single peak. Check the camera's focus, and that spots do not overlap."

@@ -9,10 +9,13 @@ from labctl.arrays import Floats
 from labctl.calibrations import Check, Figure
 from labctl.calibrations.supervision import persistently
 from labctl.optics import CORRECTIONS, Readout
-from labctl_calibration.checks.trial import STANDARD_SPINS, standard_layout
-
-STATES = 200
-MAX_ENERGY_ERROR = 0.05
+from labctl_calibration.checks.trial import (
+    MAX_ENERGY_ERROR,
+    STANDARD_SPINS,
+    STATES,
+    relative_error,
+    standard_layout,
+)
 
 
 class ParallelCheck(Check):
@@ -44,9 +47,8 @@ class ParallelCheck(Check):
 
 
 def energy_error(readout: Readout, amplitudes: Floats, rng: np.random.Generator) -> float:
-    """rms(measured - exact) / std(exact) over fresh random states, with nothing fitted to them."""
+    """The `relative_error` of the units' squared sums, over fresh random states."""
     readout.load(amplitudes)
     states = rng.choice(np.array([-1, 1], np.int8), (STATES, *amplitudes.shape))
     measured = np.array([persistently(partial(readout.read, spins)) for spins in states])
-    exact = np.vecdot(amplitudes, states) ** 2
-    return float(np.sqrt(np.mean((measured - exact) ** 2)) / exact.std())
+    return relative_error(measured, np.vecdot(amplitudes, states) ** 2)

@@ -6,7 +6,7 @@ from typing_extensions import override
 from labctl.calibrations import Check, Figure
 from labctl.optics import CORRECTIONS, Correlator
 from labctl_calibration.checks import trial
-from labctl_calibration.checks.parallel import MAX_ENERGY_ERROR, STATES
+from labctl_calibration.checks.trial import MAX_ENERGY_ERROR, STATES
 
 
 class ReferenceCheck(Check):

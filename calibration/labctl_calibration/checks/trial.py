@@ -15,6 +15,9 @@ from labctl.optics.reference.correlator import Correlator
 from labctl.optics.reference.zone import SPIN_SIZES, room
 from labctl.problems.spatial.convolution import autocorrelation
 
+STATES = 200
+"""How many random states a check reads."""
+MAX_ENERGY_ERROR = 0.05
 STANDARD_UNITS, STANDARD_SPINS = 4, 100
 _STANDARD_SIDE, _LEAST_SIDE = 24, 4
 _WELL_LIT = 0.3  # the dimmest cell's amplitude, over the brightest's
@@ -64,8 +67,12 @@ def exact_energies(coupling: Floats, states: Floats) -> Floats:
 
 
 def energy_error(correlator: Correlator, coupling: Floats, states: Floats) -> float:
-    """rms(measured - exact) / std(exact) over the states, with nothing fitted to them."""
+    """The `relative_error` of the states' energies, read through this coupling's reference image."""
     correlator.couple(coupling)
     measured = np.array([persistently(partial(correlator.read, spins)) for spins in states])
-    exact = exact_energies(coupling, states)
+    return relative_error(measured, exact_energies(coupling, states))
+
+
+def relative_error(measured: Floats, exact: Floats) -> float:
+    """rms(measured - exact) / std(exact), with no gain or offset fitted."""
     return float(np.sqrt(np.mean((measured - exact) ** 2)) / exact.std())

@@ -15,7 +15,6 @@ from labctl.optics import CameraMap, Spot
 from labctl.plots import Plot, Series
 from labctl.stored import Tree
 from labctl_calibration.routines.probe import ProbeRoutine
-from labctl_calibration.routines.scatter import show_speckle
 from labctl_calibration.routines.search import affine_map, find_camera
 
 _HIGHEST_FREQUENCY = 0.3
@@ -69,7 +68,7 @@ class Geometry(ProbeRoutine):
         origin = self.map.window((0, 0), 1)
         if "scatter" not in self.calibration or not window.contains(origin):
             return 0.0
-        show_speckle(self, self.area)
+        self.show_speckle(self.area)
         self.photometer.expose(self.calibration["scatter"]["exposure_s"])
         image = ndimage.uniform_filter(self.photometer.counts(window)[0], 2 * _SHADOW_MARGIN_PX)
         self.clear()

@@ -46,10 +46,8 @@ class Leakage(Routine):
     @override
     def measure(self) -> Tree:
         spec, photometer = self.bench.spec, Photometer(self.bench, self.calibration)
-        mapping, whole = (
-            CameraMap.of(spec, self.calibration),
-            macropixel_grid(spec, self.calibration),
-        )
+        mapping = CameraMap.of(spec, self.calibration)
+        whole = macropixel_grid(spec, self.calibration)
         orders = usable_orders(spec, mapping, EDGE_MARGIN_PX)[:_MOST_ORDERS]
         if not len(orders):
             raise CalibrationError(OFF_SENSOR)

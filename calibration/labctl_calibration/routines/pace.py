@@ -37,21 +37,13 @@ class PaceRoutine(Routine):
     @override
     def measure(self) -> Tree:
         spec, slm = self.bench.spec, self.bench["slm"]
-        photometer, whole = (
-            Photometer(self.bench, self.calibration),
-            macropixel_grid(spec, self.calibration),
-        )
-        side, carrier = (
-            min(_PATCH, *whole.shape),
-            choose_orders(spec, self.calibration, np.ones(1))[0] / whole.size,
-        )
+        photometer = Photometer(self.bench, self.calibration)
+        whole = macropixel_grid(spec, self.calibration)
+        side = min(_PATCH, *whole.shape)
+        carrier = choose_orders(spec, self.calibration, np.ones(1))[0] / whole.size
         window = CameraMap.of(spec, self.calibration).window(carrier, WINDOW_PX)
-        canvas = Canvas(
-            self.bench,
-            self.calibration,
-            best_lit(self.calibration, whole, side, side, whole.size),
-            carrier,
-        )
+        grid = best_lit(self.calibration, whole, side, side, whole.size)
+        canvas = Canvas(self.bench, self.calibration, grid, carrier)
         cells = np.arange(side**2)
         flipping = cells[(cells + cells // side) % 2 == 0]
         canvas.illuminate(_VALUE)
@@ -61,7 +53,8 @@ class PaceRoutine(Routine):
         settled_s, totals = slm.settle_s, []
         try:
             for wait_s in np.repeat(settled_s * _SHARES, _REPEATS):
-                for value, slm.settle_s in ((-_VALUE, settled_s), (_VALUE, wait_s)):
+                for value, settle_s in ((-_VALUE, settled_s), (_VALUE, wait_s)):
+                    slm.settle_s = settle_s
                     self.bench.clock.wait_until_settled()
                     canvas.set(flipping, np.full(len(flipping), value))
                 early = photometer.counts(window)[0].sum()

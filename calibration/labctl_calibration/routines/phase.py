@@ -23,13 +23,13 @@ from labctl_calibration.routines.sweep import (
     SHORT_STROKE,
     at_every_level,
     phase_from_sweep,
-    read_sweep,
     require_modulation,
     require_no_jump,
     smoothed_phase,
     sweep,
     sweep_levels,
 )
+from labctl_calibration.routines.sweep_file import read_sweep
 
 _PROBE_PX = 128  # small enough for exposures that average over flicker
 _COARSE_PX, _FINE_PX = (16, 8, 4), (4, 2, 8)
@@ -94,11 +94,11 @@ class PhaseResponse(ProbeRoutine):
         else:
             measured = _phase_from_quadrature(data["against_zero"], data["against_quarter"])
             if "fine" in data:
-                crosstalk_px = _crosstalk_px(smoothed_phase(levels, measured), data)
+                crosstalk_px = _crosstalk_px(smoothed_phase(measured), data)
             measured = measured / _contrast(crosstalk_px, data["coarse_px"])
         require_no_jump(levels, measured, data["source"])
         top = self.phase.slm.settings.max_level
-        phase_rad = at_every_level(levels, smoothed_phase(levels, measured), top)
+        phase_rad = at_every_level(levels, smoothed_phase(measured), top)
         series = [
             Series("Measured", data["levels"], measured / np.pi, "points"),
             Series("Used", np.arange(top + 1), phase_rad / np.pi),

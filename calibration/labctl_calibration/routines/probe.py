@@ -17,6 +17,8 @@ from labctl.optics.mapping import CameraMap
 from labctl.optics.phase_panel import PhasePanel
 from labctl.optics.photometer import OFF_SENSOR, Photometer
 
+GRAIN_PX = 2
+"""The side of a grain of `show_speckle`."""
 _DIAGONALS = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1)])
 _CARRIERS = np.array([12, 6, 20, 28, 3]) / 128
 _LEAST_PROBE_PX = 48
@@ -81,6 +83,17 @@ class ProbeRoutine(Routine):
         """Show two raw grey levels. The first orders lie on the diagonals, at 1 / (2 cell_px)."""
         pattern = np.array(levels, self.phase.slm.settings.dtype)[chequers(square.rows, cell_px)]
         self.phase.slm.show_patches([square[:2]], pattern[None])
+
+    def show_speckle(self, window: Window, level: int | None = None) -> None:
+        """Show grains at random: at level 0 and `level`, or by default at every level."""
+        slm, rng = self.phase.slm, np.random.default_rng(0)
+        shape = [math.ceil(length / GRAIN_PX) for length in window.shape]
+        if level is None:
+            grains = rng.integers(0, slm.settings.max_level + 1, shape, slm.settings.dtype)
+        else:
+            grains = rng.integers(0, 2, shape, slm.settings.dtype) * slm.settings.dtype(level)
+        levels = grains.repeat(GRAIN_PX, axis=0).repeat(GRAIN_PX, axis=1)
+        slm.show_patches([window[:2]], levels[None, : window.rows, : window.cols])
 
     def window_for(self, frequency: ArrayLike, square: Window, nulls: float = 1.0) -> Window:
         """The camera window that reaches `nulls` times as far as the spot's first null."""

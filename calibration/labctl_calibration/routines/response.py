@@ -44,28 +44,20 @@ class Response(Routine):
 
     @override
     def measure(self) -> Tree:
-        mapping, photometer = (
-            CameraMap.of(self.bench.spec, self.calibration),
-            Photometer(self.bench, self.calibration),
-        )
+        mapping = CameraMap.of(self.bench.spec, self.calibration)
+        photometer = Photometer(self.bench, self.calibration)
         grid, carrier = self._grid(mapping)
         centre_px = mapping.pixels(carrier)
         window = mapping.window(carrier, *extent_px(mapping, grid.size)).grown(_MARGIN_PX)
-        canvas, rng = (
-            Canvas(self.bench, self.calibration, grid, carrier, paired=True),
-            np.random.default_rng(2),
-        )
+        canvas = Canvas(self.bench, self.calibration, grid, carrier, paired=True)
+        rng = np.random.default_rng(2)
         canvas.illuminate(1.0)
         numbers, tiles = np.arange(grid.rows * grid.cols).reshape(grid.shape), []
         for tile in _tiles(grid, resolved_cells(mapping, grid.size)):
-            cells, shape = (
-                numbers[tile.slices].ravel(),
-                (_FIELD_FRAMES + _CURVE_FRAMES, *tile.shape),
-            )
-            spins, steps = (
-                rng.choice(np.array([-1, 1], np.int8), shape),
-                rng.integers(len(_VALUES), size=shape, dtype=np.int8),
-            )
+            cells = numbers[tile.slices].ravel()
+            shape = (_FIELD_FRAMES + _CURVE_FRAMES, *tile.shape)
+            spins = rng.choice(np.array([-1, 1], np.int8), shape)
+            steps = rng.integers(len(_VALUES), size=shape, dtype=np.int8)
             steps[:_FIELD_FRAMES] = len(_VALUES) - 1
             images = []
             for values in spins * _VALUES[steps]:
@@ -85,10 +77,8 @@ class Response(Routine):
         whole = macropixel_grid(self.bench.spec, self.calibration)
         for spin_size in SPIN_SIZES:
             rows, cols = (count // spin_size for count in whole.shape)
-            size, carrier = (
-                whole.size * spin_size,
-                choose_carrier(self.bench.spec, mapping, spin_size),
-            )
+            size = whole.size * spin_size
+            carrier = choose_carrier(self.bench.spec, mapping, spin_size)
             if (
                 carrier is not None
                 and min(rows, cols, resolved_cells(mapping, size)) >= _LEAST_TILE
@@ -194,10 +184,8 @@ def _field(images: Floats, spins: Floats, smooth: Floats) -> Complexes:
     which = np.broadcast_to(np.arange(smooth.size).reshape(smooth.shape), spins.shape)
     field = retrieve(images, spins.astype(complex), which, smooth.ravel().astype(complex)).factors
     field *= np.exp(-1j * np.angle(field @ np.abs(field)))
-    terms, weights = (
-        np.column_stack([np.ones(field.size), *np.indices(smooth.shape).reshape(2, -1)]),
-        np.abs(field),
-    )
+    terms = np.column_stack([np.ones(field.size), *np.indices(smooth.shape).reshape(2, -1)])
+    weights = np.abs(field)
     plane = np.linalg.lstsq(terms * weights[:, None], np.angle(field) * weights)[0]
     gain = (weights**3 @ smooth.ravel()) / np.sum(weights**4)
     return np.asarray(gain * field * np.exp(-1j * terms @ plane)).reshape(smooth.shape)

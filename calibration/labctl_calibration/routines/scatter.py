@@ -16,7 +16,7 @@ from labctl.errors import CalibrationError
 from labctl.optics.photometer import NO_LIGHT, OFF_SENSOR, TOO_BRIGHT
 from labctl.plots import Plot, Series
 from labctl.stored import Tree
-from labctl_calibration.routines.probe import ProbeRoutine
+from labctl_calibration.routines.probe import GRAIN_PX, ProbeRoutine
 from labctl_calibration.routines.sweep import (
     NOT_MODULATING,
     at_every_level,
@@ -24,12 +24,11 @@ from labctl_calibration.routines.sweep import (
     sweep_levels,
 )
 
-STALE = (
+_STALE = (
     "The camera returns stale frames: the first one after a change still shows the previous "
     "pattern. Switch its buffering off, or use a driver that triggers each exposure."
 )
 
-_GRAIN_PX = 2
 _WINDOW_PX = 48
 _DIRECTIONS = np.array([(0.6, 1), (1, -0.6), (-0.6, -1), (-1, 0.6)])  # off the axes and diagonals
 _FARTHEST_FREQUENCY = 0.13
@@ -39,18 +38,6 @@ _STRIPS = 8
 _SWEPT_PX = 256
 _LINEARITY_STEP = 4
 _MAX_NONLINEARITY = 0.05
-
-
-def show_speckle(routine: ProbeRoutine, window: Window, level: int | None = None) -> None:
-    """Show grains at random: at level 0 and `level`, or by default at every level."""
-    slm, rng = routine.phase.slm, np.random.default_rng(0)
-    shape = [-(-length // _GRAIN_PX) for length in window.shape]
-    if level is None:
-        grains = rng.integers(0, slm.settings.max_level + 1, shape, slm.settings.dtype)
-    else:
-        grains = rng.integers(0, 2, shape, slm.settings.dtype) * slm.settings.dtype(level)
-    levels = grains.repeat(_GRAIN_PX, axis=0).repeat(_GRAIN_PX, axis=1)
-    slm.show_patches([window[:2]], levels[None, : window.rows, : window.cols])
 
 
 class Scatter(ProbeRoutine):
@@ -73,14 +60,14 @@ class Scatter(ProbeRoutine):
         self._expose_for_speckle()
         data: Tree = {"exposure_s": self.photometer.camera.exposure_s, "changes": self._changes()}
         data["linearity"] = self._linearity()
-        show_speckle(self, self.area, 0)
+        self.show_speckle(self.area, 0)
         flat = self._rate()
         data["profiles"] = np.array([self._profile(axis) for axis in (0, 1)]) - flat
         self.centre = _centroid(self.area, data["profiles"])
         square, levels = self.square(_SWEPT_PX), sweep_levels(self.phase.slm.settings.max_level)
         power = []
         for level in levels.tolist():
-            show_speckle(self, square, level)
+            self.show_speckle(square, level)
             power.append(self._rate())
         return {**data, "levels": levels, "power": np.array(power) - flat, "side_px": square.rows}
 
@@ -94,7 +81,7 @@ class Scatter(ProbeRoutine):
     def _expose_for_speckle(self) -> None:
         """Choose the exposure, and keep the windows that see speckle and little else."""
         photometer, (low, best, high) = self.photometer, _FILLS
-        show_speckle(self, self.area)
+        self.show_speckle(self.area)
         photometer.expose(photometer.shortest_s)
         for _ in range(12):
             # The last of several frames, and a median, since one window may hold the zero order.
@@ -107,7 +94,7 @@ class Scatter(ProbeRoutine):
         if fill > 5 * high:
             raise CalibrationError(TOO_BRIGHT)
         speckle = self._frames(_FRAMES)[2:].mean(axis=(2, 3))
-        show_speckle(self, self.area, 0)
+        self.show_speckle(self.area, 0)
         flat = self._frames(_FRAMES)[-1].mean(axis=(1, 2))
         rise = speckle.mean(axis=0) - flat
         good = (rise > np.maximum(5 * speckle.std(axis=0), 0.3)) & (rise > flat / 2)
@@ -132,18 +119,18 @@ class Scatter(ProbeRoutine):
         """Frames in a row, long after each of two changes. No panel is as slow as that wait."""
         means = []
         for level in (None, 0):
-            show_speckle(self, self.area, level)
+            self.show_speckle(self.area, level)
             self.bench.clock.sleep(max(1.0, 2 * self.phase.slm.settings.settle_s))
             means.append(self._frames(_FRAMES).mean(axis=(1, 2, 3)))
         (*speckles, speckle), (*flats, flat) = means
         if (speckles[0] - flat < (speckle - flat) / 4) and (flats[0] - flat > (speckle - flat) / 2):
-            raise CalibrationError(STALE)
+            raise CalibrationError(_STALE)
         return np.array(means)
 
     def _linearity(self) -> Floats:
         """The speckle's spread per second, at two exposures. Offsets do not enter it."""
         photometer, exposure_s = self.photometer, self.photometer.camera.exposure_s
-        show_speckle(self, self.area)
+        self.show_speckle(self.area)
         spreads = []
         for factor in (1 / _LINEARITY_STEP, 1):
             photometer.expose(factor * exposure_s)
@@ -164,9 +151,9 @@ class Scatter(ProbeRoutine):
         for first, last in pairwise(edges):
             sides = list(self.area)
             sides[axis], sides[axis + 2] = first, last - first
-            show_speckle(self, Window(*sides))
+            self.show_speckle(Window(*sides))
             rates.append(self._rate())
-            show_speckle(self, Window(*sides), 0)
+            self.show_speckle(Window(*sides), 0)
         return rates
 
     @override
@@ -191,7 +178,7 @@ class Scatter(ProbeRoutine):
                 "phase_rad": phase_rad,
                 "centre_px": centre_px,
                 # What the peak of one pixel's own spot would be.
-                "counts_per_s_per_px": data["power"].max() / (_GRAIN_PX * data["side_px"]) ** 2,
+                "counts_per_s_per_px": data["power"].max() / (GRAIN_PX * data["side_px"]) ** 2,
                 "nonlinearity": float(short.mean() / long.mean() - 1),
                 "nonlinearity_error": float(np.hypot(short.std(), long.std()) / long.mean() / 3),
             },

@@ -19,7 +19,7 @@ from labctl.stored import Tree
 from labctl_calibration.routines.probe import ProbeRoutine
 from labctl_calibration.routines.sweep import NOT_MODULATING
 
-TOLERANCE = 0.01
+_TOLERANCE = 0.01
 _PROBE_PX, _CELLS_PX = 384, (16, 8, 4)
 _LONGEST_EXPOSURE_S = 2e-3
 _VISIBLE_SIGMAS = 4.5
@@ -125,7 +125,7 @@ class Settling(ProbeRoutine):
                 for name, curve in zip(_STEPS, curves, strict=True)
             ]
         series.append(
-            Series("Tolerance", data["slm"]["waits_s"][[1, -1]], [TOLERANCE] * 2, "dashed")
+            Series("Tolerance", data["slm"]["waits_s"][[1, -1]], [_TOLERANCE] * 2, "dashed")
         )
         falling, rising = decays["slm"]
         timing = {
@@ -157,7 +157,7 @@ class Settling(ProbeRoutine):
 
 def _decay(times_s: Floats, departure: Floats, noise: float, turns: Floats) -> _Decay:
     """Fit the whole swing with a phase that relaxes exponentially. Noise may hide its tail."""
-    if np.abs(departure).max() <= max(TOLERANCE, _VISIBLE_SIGMAS * noise):
+    if np.abs(departure).max() <= max(_TOLERANCE, _VISIBLE_SIGMAS * noise):
         return _Decay(0.0, 0.0)
     start, end = turns
 
@@ -176,8 +176,8 @@ def _decay(times_s: Floats, departure: Floats, noise: float, turns: Floats) -> _
 
 def _wait_s(waits_s: Floats, departure: Floats, noise: float, decay: _Decay) -> float:
     """The first wait that looks settled, and as much more as noise could hide of the decay."""
-    visible = max(TOLERANCE, _VISIBLE_SIGMAS * noise)
+    visible = max(_TOLERANCE, _VISIBLE_SIGMAS * noise)
     if not (unsettled := np.flatnonzero(np.abs(departure) > visible)).size:
         return 0.0
     after = min(int(unsettled[-1]) + 1, len(waits_s) - 1)
-    return float(waits_s[after] + decay.time_constant_s * np.log(visible / TOLERANCE))
+    return float(waits_s[after] + decay.time_constant_s * np.log(visible / _TOLERANCE))

@@ -1,9 +1,7 @@
 """The power in one spot as a grey level is swept, and the phase that it implies."""
 
-import re
 from collections.abc import Callable
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 from scipy import ndimage, signal
@@ -11,10 +9,8 @@ from scipy.interpolate import PchipInterpolator, make_smoothing_spline
 
 from labctl.arrays import Floats, Ints
 from labctl.devices import Window
-from labctl.errors import CalibrationError, InputError
+from labctl.errors import CalibrationError
 from labctl.optics.photometer import Photometer
-from labctl.problems.tables import read_table
-from labctl.stored import Tree
 
 NOT_MODULATING = (
     "The image does not change with the pattern, so the panel does not modulate. Check that it is "
@@ -30,12 +26,6 @@ _LEAST_TURN = 0.12
 """Of the power's range: a smaller dip is noise, and no turning point."""
 _LARGEST_JUMP_RAD = 0.25 * np.pi
 _LEAST_DEPTH = 0.5
-_PHASE_UNITS = {
-    r"2\s*(pi|π)|waves?|turns?|cycles?": 2 * np.pi,
-    "pi|π": np.pi,
-    "°|deg(rees?)?": np.pi / 180,
-    "rad(ians?)?": 1.0,
-}
 
 
 def sweep_levels(max_level: int) -> Ints:
@@ -63,40 +53,6 @@ def sweep(
     return np.array(totals)
 
 
-def read_sweep(path: Path, max_level: int) -> Tree:
-    """Read a table of grey levels, with `power` or, if its heading says so, with `phase_rad`."""
-    table = read_table(path)
-    if table.width != 2:
-        raise InputError(f"{path} must have two columns, grey level and power, not {table.width}.")
-    levels, values = table.numbers().T
-    if (
-        len(levels) < 16
-        or np.any(np.diff(levels) <= 0)
-        or (levels[0], levels[-1]) != (0, max_level)
-    ):
-        raise InputError(f"{path} must have 16 or more grey levels, rising from 0 to {max_level}.")
-    heading = table.header[1] if len(table.header) == 2 else ""
-    words = re.findall(r"2\s*(?:pi|π)|[a-zπ°]+", heading.lower())
-    if "phase" not in words:
-        if _only_rises_or_falls(values) and np.corrcoef(levels, values)[0, 1] ** 2 > 0.99:
-            raise InputError(
-                f"{path} is a straight line, and so no sweep of power. If it gives the phase, head "
-                "its second column `phase (rad)`, or with the unit pi, waves or deg."
-            )
-        return {"levels": levels, "power": values}
-    for pattern, radians in _PHASE_UNITS.items():
-        if any(re.fullmatch(pattern, word) for word in words):
-            return {"levels": levels, "phase_rad": radians * np.abs(values - values[0])}
-    raise InputError(
-        f"{path} gives a phase but no unit. Head the column `phase (rad)`, or with the unit pi, "
-        "waves or deg."
-    )
-
-
-def _only_rises_or_falls(values: Floats) -> bool:
-    return bool(np.all(np.diff(values) >= 0) or np.all(np.diff(values) <= 0))
-
-
 def phase_from_sweep(levels: Floats, power: Floats, source: str) -> Floats:
     """The phase at each level, from the power sin^2(phase / 2) of a grating against level 0.
 
@@ -107,7 +63,7 @@ def phase_from_sweep(levels: Floats, power: Floats, source: str) -> Floats:
         CalibrationError: The power hardly changes, never turns, or implies a jump of phase.
     """
     require_modulation(power, source)
-    smooth = _without_noise(levels, power)
+    smooth = _without_noise(power)
     least = _LEAST_TURN * np.ptp(smooth)
     turns = sorted(
         k for sign in (1, -1) for k in signal.find_peaks(sign * smooth, prominence=least)[0]
@@ -131,11 +87,10 @@ def phase_from_sweep(levels: Floats, power: Floats, source: str) -> Floats:
     return np.asarray(np.maximum.accumulate(phase) - phase[0])
 
 
-def _without_noise(levels: Floats, values: Floats) -> Floats:
+def _without_noise(values: Floats) -> Floats:
     """A cubic spline, as smooth as cross-validation finds the values to be."""
-    return np.asarray(
-        make_smoothing_spline(np.arange(len(levels), dtype=float), values)(np.arange(len(levels)))
-    )
+    steps = np.arange(len(values), dtype=float)
+    return np.asarray(make_smoothing_spline(steps, values)(steps))
 
 
 def _extreme(levels: Floats, values: Floats) -> tuple[float, float]:
@@ -149,9 +104,9 @@ def _extreme(levels: Floats, values: Floats) -> tuple[float, float]:
     return place, float(parabola(place))
 
 
-def smoothed_phase(levels: Floats, phase_rad: Floats) -> Floats:
+def smoothed_phase(phase_rad: Floats) -> Floats:
     """Measured phases, without their noise, rising from 0."""
-    smooth = np.maximum.accumulate(_without_noise(levels, phase_rad))
+    smooth = np.maximum.accumulate(_without_noise(phase_rad))
     return np.asarray(smooth - smooth[0])
 
 

@@ -90,6 +90,7 @@ class TwinTrial(Routine):
         except (CalibrationError, LightError) as error:
             raise CalibrationError(f"The twin fails where the table does not: {error}") from error
 
+    @override
     def judge(self, finding: Finding) -> None:
         """A twin that is in doubt is still of use, so its doubts go to each dry run instead."""
 

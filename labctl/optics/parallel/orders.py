@@ -42,22 +42,22 @@ def choose_orders(spec: BenchSpec, calibration: Calibration, brightness: Floats)
     Raises:
         CalibrationError: No grating's spot falls on the sensor.
     """
-    units = len(brightness)
-    if "leakage" in calibration:
-        found = calibration["leakage"]
-        orders, leaks = found["orders"], found["leaks"]
-        own, clashes = _rules(spec, orders)
-        own = _UNTRIMMED * found["background"] + _LEAK_PER_COST * own
-        own += _LEAK_PER_STEEPNESS * (orders**2).sum(axis=1)
-        pairs = leaks + _LEAK_PER_COST * clashes
-    else:
+    units, found = len(brightness), calibration["leakage"] if "leakage" in calibration else None
+    if found is None:
         orders = usable_orders(spec, CameraMap.of(spec, calibration), EDGE_MARGIN_PX)
+    else:
+        orders = found["orders"]
     if not len(orders):
         raise CalibrationError(OFF_SENSOR)
-    for frames in range(math.ceil(units / len(orders)), units + 1):
+    fewest_frames = math.ceil(units / len(orders))
+    if found is None:
+        return np.asarray(orders[: math.ceil(units / fewest_frames)])
+    leaks, (own, clashes) = found["leaks"], _rules(spec, orders)
+    own = _UNTRIMMED * found["background"] + _LEAK_PER_COST * own
+    own += _LEAK_PER_STEEPNESS * (orders**2).sum(axis=1)
+    pairs = leaks + _LEAK_PER_COST * clashes
+    for frames in range(fewest_frames, units + 1):
         count = math.ceil(units / frames)
-        if "leakage" not in calibration:
-            break
         tries = [_cheapest(own, pairs, first, count) for first in np.argsort(own)[:_STARTS]]
         chosen = min(tries, key=lambda k: own[k].sum() + pairs[np.ix_(k, k)].sum())
         among = leaks[np.ix_(chosen, chosen)]
@@ -66,8 +66,8 @@ def choose_orders(spec: BenchSpec, calibration: Calibration, brightness: Floats)
             for turn in np.split(brightness, range(len(chosen), units, len(chosen)))
         )
         if among.sum() <= _MOST_LEAKAGE * count and worst <= _MOST_FROM_ONE:
-            return np.asarray(orders[chosen])
-    return np.asarray(orders[:count])
+            break  # at the latest with one order, which leaks into no other
+    return np.asarray(orders[chosen])
 
 
 def usable_orders(spec: BenchSpec, mapping: CameraMap, margin_px: float) -> Ints:

@@ -52,10 +52,8 @@ def place(spec: BenchSpec, calibration: Calibration, layout: Layout) -> Placemen
     parts.sort(key=lambda part: -brightness(part).min())
     places = np.array([part[np.argsort(-brightness(part), kind="stable")] for part in parts])
     first = places.min(axis=(0, 1))
-    (top, left), (rows, cols) = (
-        (first * size).tolist(),
-        (places.max(axis=(0, 1)) + 1 - first).tolist(),
-    )
+    top, left = (first * size).tolist()
+    rows, cols = (places.max(axis=(0, 1)) + 1 - first).tolist()
     grid = Grid(grid.top + top, grid.left + left, size, rows, cols)
     return Placement(grid, (places - first) @ (cols, 1), [_outline(p) for p in places], True)
 

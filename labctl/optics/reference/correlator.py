@@ -57,10 +57,8 @@ class Correlator(LightWatch):
         self._canvas = Canvas(
             bench, calibration, grid, self.carrier, paired="response" in calibration
         )
-        self._cells, self._probe = (
-            _middle(grid.shape, self.shape),
-            _middle(grid.shape, (probe,) * 2),
-        )
+        self._cells = _middle(grid.shape, self.shape)
+        self._probe = _middle(grid.shape, (probe, probe))
         self._envelope = envelope.ravel()
         self.light = self._canvas.illumination[self._cells].reshape(self.shape)
         """The amplitude that the beam brings to each spin."""
@@ -241,7 +239,7 @@ class Correlator(LightWatch):
         self._restore_watch(state)
 
 
-def _middle(shape: Shape, inner: tuple[int, ...]) -> Ints:
+def _middle(shape: Shape, inner: Shape) -> Ints:
     """The numbers of the cells in a rectangle at the middle of a grid."""
     rows, cols = (np.arange(n) + (outer - n) // 2 for outer, n in zip(shape, inner, strict=True))
     return np.asarray(np.add.outer(rows * shape[1], cols).ravel())
