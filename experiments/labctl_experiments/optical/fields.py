@@ -48,10 +48,8 @@ class FieldMachine(MeteredMachine[S]):
             )
 
     @override
-    def measure(self, proposal: Floats) -> Array:
-        product = self.meter.product(proposal)
-        self.in_doubt = self.meter.instrument.in_doubt
-        return product
+    def _read(self, proposal: Floats) -> Array:
+        return self.meter.product(proposal)
 
     def energy_of(self, state: Floats, product: Floats) -> float:
         """The energy that a measured product gives its state."""

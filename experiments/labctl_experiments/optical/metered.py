@@ -1,9 +1,11 @@
 """What the machines of a Fourier bench share: their use of the devices."""
 
-from typing import ClassVar, TypeVar
+from abc import abstractmethod
+from typing import Any, ClassVar, TypeVar
 
 from typing_extensions import override
 
+from labctl.arrays import Array
 from labctl.bench import Bench
 from labctl.calibrations import Calibration
 from labctl.optics import CORRECTIONS, Meter
@@ -15,7 +17,7 @@ S = TypeVar("S", bound=Settings)
 
 
 class MeteredMachine(Machine[S]):
-    """A machine that measures through `meter`. Its `measure` must keep `in_doubt` up to date."""
+    """A machine that measures through `meter`, and passes on its doubts about the light."""
 
     default_bench = "fourier"
     routines: ClassVar[tuple[str, ...]] = CORRECTIONS
@@ -25,6 +27,16 @@ class MeteredMachine(Machine[S]):
     def attach(self, bench: Bench, calibration: Calibration, saved: Tree | None = None) -> None:
         self.meter.attach(bench, calibration, saved)
         self.in_doubt = self.meter.instrument.in_doubt
+
+    @override
+    def measure(self, proposal: Any) -> Array:
+        readings = self._read(proposal)
+        self.in_doubt = self.meter.instrument.in_doubt
+        return readings
+
+    @abstractmethod
+    def _read(self, proposal: Any) -> Array:
+        """Show the proposal through `meter`, and return the readings."""
 
     @override
     def confirm_light(self) -> None:

@@ -61,7 +61,9 @@ class ParallelSpim(MeteredMachine[ParallelSpimSettings]):
 
     def __init__(self, task: Task, settings: ParallelSpimSettings) -> None:
         super().__init__(task, settings)
-        self.meter = meter = ComponentEnergy(task.spec, task.problem, settings, self._k, task.seed)
+        self.meter = meter = ComponentEnergy(
+            task.spec, task.problem, settings, self._candidates, task.seed
+        )
         self._mover = Mover(settings, meter)
         self.flip_energy = meter.flip_size
         scale, usual = meter.flip_size, _TEMPERATURES
@@ -81,7 +83,7 @@ class ParallelSpim(MeteredMachine[ParallelSpimSettings]):
         self._energy: float | None = None
         self._queue: list[int] = []
 
-    def _k(self, fitting: int, spins: int) -> int:
+    def _candidates(self, fitting: int, spins: int) -> int:
         # The best of K flips is never one of the K - 1 worst, which would trap a small problem.
         return self.settings.units or max(min(_USUAL_CANDIDATES, fitting, spins // 4), 1)
 
@@ -103,10 +105,8 @@ class ParallelSpim(MeteredMachine[ParallelSpimSettings]):
         return chosen
 
     @override
-    def measure(self, proposal: Proposal) -> Array:
-        sums = self.meter.read(proposal.candidates)
-        self.in_doubt = self.meter.instrument.in_doubt
-        return sums
+    def _read(self, proposal: Proposal) -> Array:
+        return self.meter.read(proposal.candidates)
 
     @override
     def decide(self, proposal: Proposal, readings: Floats) -> Step:

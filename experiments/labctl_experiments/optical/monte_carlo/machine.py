@@ -111,10 +111,8 @@ class MonteCarlo(MeteredMachine[MonteCarloSettings]):
         return self._turns[:, turn]
 
     @override
-    def measure(self, proposal: Proposal) -> Array:
-        sums = self.meter.read(proposal.candidates)
-        self.in_doubt = self.meter.instrument.in_doubt
-        return sums.astype(np.float32)
+    def _read(self, proposal: Proposal) -> Array:
+        return self.meter.read(proposal.candidates).astype(np.float32)
 
     @override
     def decide(self, proposal: Proposal, readings: Floats) -> Step:

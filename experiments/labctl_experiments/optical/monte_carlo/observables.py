@@ -9,7 +9,7 @@ from labctl.plots import Plot, Series
 from labctl.stored import Tree
 from labctl_experiments.optical.monte_carlo.averages import BlockSums
 
-LARGEST_BIAS = 1.0
+_LARGEST_BIAS = 1.0
 """Above this, errors of the readings change a state's weight by a factor of e or more."""
 _FEWEST_SAMPLES = 10
 _QUANTITIES = _MAGNETISATION, _OVERLAP, _ENERGY, _ACCEPTED, _ERROR = range(5)
@@ -73,7 +73,7 @@ class Observables:
     def warnings(self) -> Iterator[str]:
         """Name the temperatures at which the readings are too noisy, or the run too short."""
         rows, steps = self.rows(), self.sums.count
-        if noisy := [row for row in rows if row["bias"] > LARGEST_BIAS]:
+        if noisy := [row for row in rows if row["bias"] > _LARGEST_BIAS]:
             yield (
                 f"At T = {_listed(noisy)} the readings are too noisy for Boltzmann sampling: their "
                 f"error is up to {max(row['bias'] for row in noisy):.2g} times the temperature. "

@@ -95,10 +95,8 @@ class Spim(MeteredMachine[SpimSettings]):
         return Proposal(self._sweeps.moved(self._bits, self.rng), level, self._schedule(progress))
 
     @override
-    def measure(self, proposal: Proposal) -> Array:
-        reading = self.meter.read(proposal.bits, proposal.level)
-        self.in_doubt = self.meter.instrument.in_doubt
-        return np.array([reading])
+    def _read(self, proposal: Proposal) -> Array:
+        return np.array([self.meter.read(proposal.bits, proposal.level)])
 
     @override
     def decide(self, proposal: Proposal, readings: Floats) -> Step:
