@@ -67,7 +67,7 @@ def exact_energies(coupling: Floats, states: Floats) -> Floats:
 
 
 def energy_error(correlator: Correlator, coupling: Floats, states: Floats) -> float:
-    """The `relative_error` of the states' energies, read through this coupling's reference image."""
+    """The `relative_error` of the states' energies, through the coupling's reference image."""
     correlator.couple(coupling)
     measured = np.array([persistently(partial(correlator.read, spins)) for spins in states])
     return relative_error(measured, exact_energies(coupling, states))

@@ -42,17 +42,19 @@ def choose_orders(spec: BenchSpec, calibration: Calibration, brightness: Floats)
     Raises:
         CalibrationError: No grating's spot falls on the sensor.
     """
-    units, found = len(brightness), calibration["leakage"] if "leakage" in calibration else None
-    if found is None:
-        orders = usable_orders(spec, CameraMap.of(spec, calibration), EDGE_MARGIN_PX)
+    units = len(brightness)
+    if "leakage" in calibration:
+        orders = calibration["leakage"]["orders"]
     else:
-        orders = found["orders"]
+        orders = usable_orders(spec, CameraMap.of(spec, calibration), EDGE_MARGIN_PX)
     if not len(orders):
         raise CalibrationError(OFF_SENSOR)
     fewest_frames = math.ceil(units / len(orders))
-    if found is None:
+    if "leakage" not in calibration:
         return np.asarray(orders[: math.ceil(units / fewest_frames)])
-    leaks, (own, clashes) = found["leaks"], _rules(spec, orders)
+    found = calibration["leakage"]
+    leaks = found["leaks"]
+    own, clashes = _rules(spec, orders)
     own = _UNTRIMMED * found["background"] + _LEAK_PER_COST * own
     own += _LEAK_PER_STEEPNESS * (orders**2).sum(axis=1)
     pairs = leaks + _LEAK_PER_COST * clashes
