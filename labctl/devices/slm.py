@@ -1,17 +1,20 @@
 """The interface of a spatial light modulator."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from labctl.arrays import Array, Ints, Shape
 from labctl.compiled import kernel
 from labctl.devices.device import Context, Device, DeviceSettings
 from labctl.errors import InputError
 from labctl.settings import Metres, Seconds
+
+_MOST_STROKE_ERROR = 256
+"""The factor by which `two_pi_level` may be off the panel's range. It is only a first guess."""
 
 
 class SlmSettings(DeviceSettings):
@@ -40,6 +43,16 @@ class SlmSettings(DeviceSettings):
     def dtype(self) -> type[np.uint8 | np.uint16]:
         """The smallest unsigned integer type that holds every level."""
         return np.uint8 if self.bits <= 8 else np.uint16
+
+    @model_validator(mode="after")
+    def _has_a_plausible_stroke(self) -> Self:
+        levels = self.max_level + 1
+        if not 1 / _MOST_STROKE_ERROR <= self.two_pi_level / levels <= _MOST_STROKE_ERROR:
+            raise ValueError(
+                f"two_pi_level = {self.two_pi_level:g} is not plausible for {self.bits} bits; "
+                f"give the grey level that makes a phase of 2 pi, which is usually near {levels}"
+            )
+        return self
 
 
 class Patches(NamedTuple):

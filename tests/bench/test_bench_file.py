@@ -69,6 +69,8 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, old, new, enc
         ('"genicam"', '"obis"', "drives a laser, not a camera"),
         ("x15213", "x1523", "Did you mean 'hamamatsu-x15213'"),
         ("two_pi_level = 256", "", r"devices\.slm\.two_pi_level is missing"),
+        ("level = 256", "level = 0.01", r"devices\.slm.*two_pi_level = 0\.01 is not .* near 256"),
+        ("level = 256", "level = 1e9", r"devices\.slm.*two_pi_level = 1e\+09 is not plausible"),
         ("seed = 1", "sede = 1", r"twin\.sede .* Did you mean 'seed'"),
         ("seed = 1", "beam.radus = '1 mm'", r"twin\.beam\.radus .* Did you mean 'radius'"),
         ('"typical"', '"typcal"', r"twin\.preset should be 'ideal', 'typical' or 'rough'"),
@@ -179,6 +181,8 @@ def test_a_quantity_that_no_table_has_is_refused_with_the_likely_unit(
         ('"532 nm"', '"266 nm"'),
         ('"300 mm"', '"25 mm"'),
         ('"300 mm"', '"2 m"'),
+        ("level = 256", "level = 40"),
+        ("level = 256", "level = 1023"),
     ],
 )
 def test_an_unusual_table_is_not_refused(tmp_path, old, new):
