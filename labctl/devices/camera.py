@@ -84,6 +84,7 @@ class Camera(Device[S], ABC):
 
     @override
     def open(self) -> None:
+        self._last_number = None  # a camera may count from the start again
         super().open()
         self.exposure_s = self._exposure_s
 

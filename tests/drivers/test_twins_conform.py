@@ -2,6 +2,7 @@ import pytest
 
 import labctl
 from labctl import testing
+from labctl.errors import TransientError
 from support.benches import write_bench
 
 
@@ -52,3 +53,15 @@ def test_a_suite_fails_a_laser_that_reads_back_milliwatts(bench, monkeypatch):
     monkeypatch.setattr(laser, "_set_power", lambda power_w: set_power(power_w / 1000))
     with pytest.raises(AssertionError, match="asked for"):
         testing.LaserSuite().test_reads_back_its_set_point_in_watts(bench)
+
+
+def test_a_camera_may_count_its_frames_afresh_only_once_it_is_reopened(bench):
+    camera, twin = bench["camera"], bench.twins["fourier"]
+    camera.grab()
+    twin._frames = 0
+    with pytest.raises(TransientError, match="stale frame"):
+        camera.grab()
+    camera.close()
+    twin._frames = 0
+    camera.open()
+    assert camera.grab().shape == camera.shape
