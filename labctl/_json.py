@@ -6,7 +6,7 @@ from typing import Any
 
 
 def to_json(value: Any) -> str:
-    """Arrays become lists, and NaN and infinity become null."""
+    """Write JSON in which arrays are lists, and NaN and infinity are null."""
     return json.dumps(_plain(value), default=str, allow_nan=False)
 
 

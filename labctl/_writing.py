@@ -15,7 +15,10 @@ _TRIES, _PAUSE_S = 20, 0.1
 
 @contextmanager
 def drafts_in(folder: Path) -> Iterator[Path]:
-    """A scratch folder. What is moved out of one of `tempfile`'s stays private on Windows."""
+    """A scratch folder within `folder`, deleted afterwards.
+
+    Not `tempfile`'s: on Windows, a file moved out of one of those stays private to its owner.
+    """
     drafts = folder / f".writing-{_unique()}"
     drafts.mkdir(parents=True)
     try:
@@ -25,7 +28,7 @@ def drafts_in(folder: Path) -> Iterator[Path]:
 
 
 def put_in_place(draft: Path, path: Path) -> None:
-    """Windows replaces no file that is open, be it only in a virus scanner. So wait a little."""
+    """Move `draft` over `path`. Windows refuses while that is open anywhere, so try a while."""
     for _ in range(_TRIES):
         with suppress(PermissionError):
             draft.replace(path)
@@ -39,6 +42,7 @@ def put_in_place(draft: Path, path: Path) -> None:
 
 
 def write_whole(path: Path, data: bytes) -> None:
+    """Write a file in one step, and its folder if need be. Raises InputError if that fails."""
     try:
         with drafts_in(path.parent) as drafts:
             with (draft := drafts / path.name).open("wb") as file:

@@ -16,9 +16,13 @@ class Series:
     """One curve or set of points. `x` and `y` have the same length; NaN leaves a gap."""
 
     label: str
+    """Its name in the legend; empty for none."""
     x: ArrayLike
+    """Numbers, or names for categories."""
     y: ArrayLike
+    """Numbers."""
     style: Literal["line", "dashed", "points", "crosses", "bars"] = "line"
+    """How it is drawn. Several series of bars stand side by side."""
     error: ArrayLike | None = None
     """Half the length of each point's error bar."""
 
@@ -32,12 +36,18 @@ class Plot:
     y_label: str
     series: list[Series] = field(default_factory=list)
     image: Array | None = None
+    """Values as (rows, columns), drawn in colour."""
     image_label: str = ""
+    """The label of the image's colour bar."""
     extent: tuple[float, float, float, float] | None = None
-    """The image's left, right, bottom and top; by default its pixels, with row 0 on top."""
+    """The left, right, bottom and top of the image, or of the axes if there is none.
+
+    By default an image is in pixels, with row 0 on top.
+    """
     log: str = ""
-    """Which scales are logarithmic: any of "x", "y" and, for the image, "z"."""
+    """The scales that are logarithmic, as any of "x", "y" and, for the image, "z"."""
     equal_axes: bool = False
+    """Whether a unit is as long across as it is up."""
 
     def stored(self) -> Tree:
         """The plot as plain values and arrays."""

@@ -19,10 +19,13 @@ __all__ = ["BenchSampler"]
 
 
 class BenchSampler(dimod.Sampler):  # type: ignore[misc]
-    """Each read is one run of `machine`, and its sample is the best state that the run saw.
+    """A dimod sampler. Each read is one run, and its sample is the best state that the run saw.
 
-    `settings` are the machine's. `options` are those of `labctl.run`: `bench`, `simulate`, `twin`
-    and so on. Records are kept under `out`, if it is given, and are otherwise deleted.
+    Args:
+        machine: The name of an installed machine.
+        settings: The machine's settings.
+        out: A folder to keep the runs' records in. Without one they are deleted.
+        **options: Further arguments of `labctl.run`, such as `bench`, `simulate` and `twin`.
 
     Example:
         >>> sampler = BenchSampler("sa")
@@ -61,7 +64,11 @@ class BenchSampler(dimod.Sampler):  # type: ignore[misc]
         seconds: float | None = None,
         **unknown: Any,
     ) -> dimod.SampleSet:
-        """Read k uses `seed` + k. `steps` and `seconds` limit each read."""
+        """Make `num_reads` runs on the model `bqm`, and return a sample from each.
+
+        Read k uses `seed` + k, or a random seed if none is given. `steps` and `seconds` limit each
+        read.
+        """
         self.remove_unknown_kwargs(**unknown)  # warns, as dimod's composites expect
         if not isinstance(num_reads, int | np.integer) or num_reads < 1:
             raise InputError(f"num_reads must be a whole number from 1, not {num_reads!r}.")

@@ -18,7 +18,8 @@ from labctl.stored import Tree
 class Assignment(Problem):
     """Give each facility i its own location p[i], to minimise sum flows[i,j] distances[p[i],p[j]].
 
-    A solution is p, from 0. A facility with no single location has -1, and adds no cost.
+    `flows` and `distances` are square matrices of one size. A solution is p, from 0. A facility
+    with no single location has -1, and adds no cost.
     """
 
     kind = "assignment"
@@ -60,7 +61,7 @@ class Assignment(Problem):
         return [Plot("Assignment", "Facility", "Location", [points], equal_axes=True)]
 
     def program(self) -> QuadraticProgram:
-        """Eqs. 39 and 40 of the reduction paper: bit (i, s) puts facility i at location s."""
+        """Eqs. 39 and 40 of Shirai and Togawa: bit (i, s) puts facility i at location s."""
         check_coupling_count(self.size**4)
         cost = QuadraticForm.of(np.kron(self.flows, self.distances)).on_bits()
         return QuadraticProgram(cost, Constraints.one_hot_rows(self.size, self.size, 1, 1))

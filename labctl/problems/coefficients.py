@@ -18,8 +18,7 @@ from labctl.problems.matrices import count_entries
 from labctl.problems.models import Ising
 
 FEASIBLE_SHARE = 0.8
-_MARGIN = 1.1
-"""Longer runs than the trials find deeper infeasible states."""
+_MARGIN = 1.1  # runs that are longer than the trials find deeper infeasible states
 _MAX_STEPS_OF_FOUR = 12
 _LARGE = 2_000_000
 """A model with more couplings than this gets fewer and shorter trials."""
@@ -49,7 +48,7 @@ class PenaltySearch:
         self._sweeps = int(np.clip(2e8 / work, 100, 1000))
 
     def least_coefficient(self) -> tuple[float, float]:
-        """Section V-B of the reduction paper: the least at which 80 % of runs end feasible.
+        """Section V-B of Shirai and Togawa: the least at which 80 % of runs end feasible.
 
         Short runs can stick in infeasible states at any coefficient. So one also passes if it
         leaves the constraints hardly more broken than runs that ignore the cost do.

@@ -18,12 +18,17 @@ MAX_SPINS = 5000
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """energy = sum_k weights[k] (amplitudes[k] . spins)^2 + offset."""
+    """An Ising energy as a sum of squares, each of which a SPIM measures as one intensity.
+
+    energy = sum_k weights[k] (amplitudes[k] . spins)^2 + offset. `decompose` makes one.
+    """
 
     amplitudes: Floats
     """(components, spins). The largest magnitude in each row is 1."""
     weights: Floats
+    """The factor of each square, which may be negative."""
     offset: float
+    """The constant part of the energy."""
     pinned: bool
     """Whether the last column belongs to one more spin, held at +1, which carries the fields."""
     error: float
@@ -37,7 +42,7 @@ class Components:
 
 
 def decompose(ising: Ising, rank: int | None = None) -> Components:
-    """Return as few components as give the energy, or the best `rank` of them.
+    """Write an Ising model as `Components`: as few as give its energy, or the best `rank`.
 
     Squares that the model already holds, such as penalties, stay as they are: each is dark in
     the states that matter, whereas eigenvectors would give large readings that cancel.

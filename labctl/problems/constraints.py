@@ -14,16 +14,24 @@ from labctl.problems.matrices import Matrix, checked
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """lower <= matrix x <= upper. An equality has both sides equal; a free side is infinite."""
+    """The linear constraints lower <= matrix x <= upper. Build them with `of`.
+
+    An equality has both sides equal, and a free side is infinite.
+    """
 
     matrix: Matrix
-    """Always sparse."""
+    """A sparse (constraints, variables) matrix."""
     lower: Floats
+    """The least value of each row."""
     upper: Floats
+    """The greatest value of each row."""
 
     @classmethod
     def of(cls, matrix: Any, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Self:
-        """Check a (rows, variables) matrix and its sides: one number, or one for each row."""
+        """Make constraints from a dense or sparse (constraints, variables) matrix.
+
+        `lower` and `upper` are each one number, or one for each row.
+        """
         rows = sparse.csr_array(checked(matrix, "constraints", (None, None)), copy=True)
         rows.sum_duplicates()
         rows.eliminate_zeros()

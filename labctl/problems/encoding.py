@@ -23,6 +23,7 @@ class EncodingSettings(Settings):
     """How constraints become energy. The settings of every spin machine inherit these."""
 
     constraints: Method = "svr"
+    """Spin-variable reduction ("svr"), squared violations ("penalty"), or "domain-wall"."""
     penalty: float | None = Field(None, gt=0, le=1e30)
     """The coefficient of every constraint term; chosen automatically unless given."""
 
@@ -32,15 +33,16 @@ class Encoding:
     """A problem as an Ising model, with the way back to its solutions. `encode` makes one."""
 
     ising: Ising
-    """To be minimised."""
+    """The model to minimise."""
     decode: Callable[[Array], Array]
-    """From spins of +-1, without any pinned spin, to a solution."""
+    """A function from the model's spins of +-1 to a solution of the problem."""
     notes: list[str] = field(default_factory=list)
+    """Sentences for the user on how the constraints were treated."""
     penalty: float | None = None
     """The coefficient in use, if there are constraint terms."""
 
     def melting_temperature(self) -> float:
-        """Where single flips start to leave a local minimum. Penalties set it, not the cost."""
+        """The temperature at which single flips start to leave the model's local minima."""
         return melting_and_freezing(self.ising.form)[0]
 
 
@@ -56,6 +58,12 @@ def count_spins(problem: Problem, settings: EncodingSettings) -> int:
 
 def encode(problem: Problem, settings: EncodingSettings | None = None, seed: int = 0) -> Encoding:
     """Return the Ising model whose ground states are the problem's optima, and the way back.
+
+    `settings` say how constraints are treated. Unless they give a penalty, short digital anneals
+    choose one, and `seed` seeds those.
+
+    Raises:
+        InputError: The problem has continuous variables, or its constraints cannot all hold.
 
     Example:
         >>> encoding = encode(MaxCut([[0, 1], [1, 0]]))

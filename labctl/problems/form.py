@@ -34,10 +34,11 @@ class QuadraticForm:
     """
 
     matrix: Matrix
-    """Symmetric; dense or sparse."""
+    """Symmetric, (variables, variables), and dense or sparse."""
     linear: Floats
     constant: float
     factors: Matrix
+    """A (squares, variables) matrix, with a row for each of `shifts` and `weights`."""
     shifts: Floats
     weights: Floats
 
@@ -59,7 +60,11 @@ class QuadraticForm:
 
     @classmethod
     def of_squares(cls, factors: Any, shifts: ArrayLike = 0.0, weights: ArrayLike = 1.0) -> Self:
-        """sum_k weights[k] (factors[k] . x + shifts[k])^2."""
+        """sum_k weights[k] (factors[k] . x + shifts[k])^2.
+
+        `factors` is (squares, variables). `shifts` and `weights` are one number, or one for each
+        square.
+        """
         factors = checked(factors, "amplitudes", (None, None))
         count, size = factors.shape
 

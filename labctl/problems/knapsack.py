@@ -21,6 +21,9 @@ _ROUNDING = 1e-12
 class Knapsack(Problem):
     """Choose the items of greatest total value whose weights stay within the capacity.
 
+    `values`, `weights` and any `labels` have an entry for each item. A solution has 1 for each
+    item that is taken.
+
     Example:
         >>> Knapsack(values=[6, 10], weights=[2, 4], capacity=5).feasible([1, 1])
         False
@@ -77,7 +80,7 @@ class Knapsack(Problem):
         return QuadraticProgram(QuadraticForm.of(linear=self.values), limit, sense="max")
 
     def spin_program(self) -> QuadraticProgram:
-        """The parallel-SPIM paper's two components: H_A from the limit, and H_B = B (v . x)^2.
+        """The two components of Shimomura et al.: H_A from the limit, and H_B = B (v . x)^2.
 
         Squaring keeps the order of the values, and B makes the slope about 1 at the optimum.
         Some optimum has no room for another item, so the slack need not reach the largest weight.

@@ -32,9 +32,14 @@ def read_problem(
 ) -> Problem:
     """Read a problem file. Its format is recognised unless the file could mean two things.
 
-    `format` is a name from docs/formats.md, or a plug-in's. `sense` is "min" or "max", and
-    overrides the format's own. `options` are the format's, such as `instance=3` or `parts=4`.
-    Raises InputError, with the line where there is one, if the file cannot be read for sure.
+    Args:
+        path: The file.
+        format: A format's name, such as "maxcut", "qubo" or "lp", as `--format` takes it.
+        sense: "min" or "max", in place of the format's own.
+        **options: The format's options, such as `instance=3` or `parts=4`.
+
+    Raises:
+        InputError: The file cannot be read for sure. The message names the line, if there is one.
 
     Example:
         >>> _ = Path("ring.txt").write_text("3 3\\n1 2 1\\n2 3 1\\n3 1 2.5\\n")

@@ -23,32 +23,45 @@ from labctl.stored import Tree
 
 
 class _FormProblem(Problem):
+    """A problem that is one `QuadraticForm`, with no constraints."""
+
     either_sense = True
     form: QuadraticForm
+    """The objective, as a function of spins for an Ising model and of bits for a QUBO."""
 
     @classmethod
     def from_form(cls, form: QuadraticForm, sense: Sense = "min") -> Self:
+        """Make the problem whose objective is `form`."""
         problem = cls.__new__(cls)
         problem.form, problem.sense = form, sense
         return problem
 
     @property
     def size(self) -> int:
+        """The number of variables."""
         return self.form.size
 
     def stored(self) -> Tree:
+        """The plain values and arrays that `from_stored` needs."""
         return self.form.stored()
 
     @classmethod
     def from_stored(cls, tree: Tree) -> Self:
+        """Rebuild an instance from what `stored` returned."""
         return cls.from_form(QuadraticForm.from_stored(tree))
 
 
 class Ising(_FormProblem):
-    """The energy s' couplings s + fields . s + offset of spins s = +-1.
+    """Minimise the energy s' couplings s + fields . s + offset of spins s = +-1.
 
-    Every entry of `couplings` counts once, so give a pair either in one triangle or halved in
-    both. In a solution, 1 is a spin of +1 and 0 a spin of -1.
+    There is no minus sign, so a ferromagnet has negative couplings. In a solution, 1 is a spin of
+    +1 and 0 a spin of -1.
+
+    Args:
+        couplings: A dense or sparse (spins, spins) matrix. Every entry counts once, so give a
+            pair either in one triangle or halved in both.
+        fields: One number for each spin; none by default.
+        offset: A constant that is added to the energy.
 
     Example:
         >>> Ising([[0, 2], [0, 0]], fields=[1, 0]).objective([0, 1])
@@ -64,7 +77,10 @@ class Ising(_FormProblem):
 
     @classmethod
     def low_rank(cls, amplitudes: Any, weights: ArrayLike = 1.0) -> Self:
-        """The energy sum_k weights[k] (amplitudes[k] . s)^2, with no n x n matrix."""
+        """The energy sum_k weights[k] (amplitudes[k] . s)^2, with no n x n matrix.
+
+        `amplitudes` is (components, spins). One component of weight -1 is a Mattis model.
+        """
         return cls.from_form(QuadraticForm.of_squares(amplitudes, weights=weights))
 
     def energy(self, spins: Array) -> Any:
@@ -82,7 +98,7 @@ class Ising(_FormProblem):
         return f"The spins are {bits.sum():.0f} up and {self.size - bits.sum():.0f} down.{names}"
 
     def to_qubo(self) -> "Qubo":
-        """Substitute s = 2 x - 1."""
+        """The QUBO with the same values, by s = 2 x - 1."""
         return Qubo.from_form(self.form.rescaled(2.0, -1.0).on_bits(), self.sense)
 
     def to_maxcut(self) -> tuple["MaxCut", float]:
@@ -105,7 +121,13 @@ class Ising(_FormProblem):
 
 
 class Qubo(_FormProblem):
-    """The value x' matrix x + offset of bits x. Every entry of `matrix` counts once.
+    """Minimise or maximise x' matrix x + offset, over bits x of 0 or 1.
+
+    Args:
+        matrix: Square, and dense or sparse. Every entry counts once, and the diagonal holds the
+            linear terms.
+        offset: A constant that is added to the value.
+        sense: "min" or "max".
 
     Example:
         >>> Qubo([[-1, 3], [0, -1]]).objective([1, 1])
@@ -129,7 +151,7 @@ class Qubo(_FormProblem):
         return f"{bits.sum():.0f} of {self.size} variables are 1.{names}"
 
     def to_ising(self) -> Ising:
-        """Substitute x = (s + 1) / 2."""
+        """The Ising model with the same values, by x = (s + 1) / 2."""
         return Ising.from_form(self.form.rescaled(0.5, 0.5).on_spins(), self.sense)
 
     def program(self) -> QuadraticProgram:
@@ -140,7 +162,8 @@ class Qubo(_FormProblem):
 class MaxCut(Problem):
     """Split a graph's nodes in two so that the edges between the sides weigh the most.
 
-    `weights` is the adjacency matrix: symmetric, or one triangle of it.
+    `weights` is the adjacency matrix: symmetric, or one triangle of it. A solution gives each
+    node's side, as 0 or 1.
 
     Example:
         >>> MaxCut([[0, 1, 2], [0, 0, 4], [0, 0, 0]]).objective([0, 0, 1])

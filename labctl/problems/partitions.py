@@ -24,7 +24,10 @@ from labctl.stored import Tree
 
 
 class NumberPartition(Problem):
-    """Split numbers into two sets, to minimise the difference between their sums."""
+    """Split `numbers` into two sets, to minimise the difference between their sums.
+
+    A solution gives each number's set, as 0 or 1.
+    """
 
     kind = "number-partition"
 
@@ -68,8 +71,9 @@ class NumberPartition(Problem):
 class GraphPartition(Problem):
     """Split a graph's nodes into equal parts, to minimise the weight of the edges between parts.
 
-    Sizes differ by one if `parts` does not divide the nodes. A solution gives each node's part,
-    from 0. A node in no single part has -1, and all its edges count as cut.
+    `weights` is the adjacency matrix, as for `MaxCut`. Sizes differ by one if `parts` does not
+    divide the nodes. A solution gives each node's part, from 0. A node in no single part has -1,
+    and all its edges count as cut.
     """
 
     kind = "graph-partition"
@@ -111,7 +115,7 @@ class GraphPartition(Problem):
         return list(np.bincount(part + 1, minlength=self.parts + 1).tolist())
 
     def program(self) -> QuadraticProgram:
-        """Eqs. 30 and 31 of the reduction paper for two parts, and Eqs. 36 and 37 for more."""
+        """Eqs. 30 and 31 of Shirai and Togawa for two parts, and Eqs. 36 and 37 for more."""
         if self.parts == 2:
             cut = QuadraticForm.of(-self.weights, self.weights.sum(axis=1))
             balance = Constraints.of(np.ones((1, self.size)), self._least, self._most)

@@ -23,7 +23,7 @@ MAX_SLACK_BITS = 20
 class _Term(NamedTuple):
     expression: Expression
     top: int
-    """The expression must be 0, or else this: 0 or 1."""
+    """0 if the expression must be 0, and 1 if it may be 0 or 1."""
     scale: float
     """Divides it, so that one coefficient suits constraints in any units."""
 
@@ -37,7 +37,7 @@ class Unconstrained:
     firm: QuadraticForm
     """The constraint terms that have no slack, as a function of y."""
     loose: QuadraticForm
-    """Those that have."""
+    """The constraint terms that have slack."""
     independent: Array
     """For each y that is not slack, the variable whose place it takes."""
     eliminated: int
@@ -49,14 +49,17 @@ class Unconstrained:
         return self.firm + self.loose
 
     def variables(self, bits: Array) -> Floats:
-        """A dependent spin that left {0, 1} is clipped, which leaves its constraint broken."""
+        """x for the bits y. One that falls outside 0 to 1 is clipped, and breaks a constraint."""
         return np.asarray((self.transform @ bits + self.origin).clip(0, 1))
 
 
 def remove_constraints(
     program: QuadraticProgram, method: Method, rows: Array | None = None
 ) -> Unconstrained:
-    """Eq. 15 for "svr", and Eq. 3 for "penalty". The given rows, or all, must hold only bits."""
+    """Replace constraints by squares: Shirai and Togawa's Eq. 15 for "svr", Eq. 3 for "penalty".
+
+    `rows` says which constraints, and is by default all. They must hold only binary variables.
+    """
     chosen = np.arange(len(program.constraints)) if rows is None else rows
     bounded = whole_rows(program.constraints, chosen)
     equations = [expression for expression, span in bounded if span == 0]

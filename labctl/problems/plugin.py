@@ -29,7 +29,7 @@ class Generator:
     """A family of made-up problems. The name of its entry point is what `generator` takes."""
 
     build: Callable[[Any], Problem]
-    """Takes an instance of `options`."""
+    """Takes an instance of `options`, and returns the problem."""
     options: type[Settings] = Settings
     """The keys that an experiment's [problem] table may give; usually `SeededOptions`."""
 
@@ -46,6 +46,7 @@ class SeededOptions(Settings):
     """Base of a generator's options: the same `seed` gives the same problem."""
 
     seed: NonNegativeInt = 0
+    """Chooses the instance. It is apart from the run's own seed."""
 
     def rng(self) -> np.random.Generator:
         """A new random generator for this seed."""

@@ -1,4 +1,4 @@
-"""What the runner and the machines know of any problem, and the general one that each reduces to.
+"""The base class of problems, and the quadratic program that each reduces to.
 
 The two share a module because each is defined by the other.
 """
@@ -32,10 +32,13 @@ KINDS: dict[str, type["Problem"]] = {}
 
 
 class Problem(ABC):
-    """A problem in its user's own terms.
+    """Base of all problems: an objective to minimise or maximise, in its user's own terms.
 
     A solution lists the variables in the user's order: 0 or 1, a float if continuous, or a
     0-based index for assignments and clusters.
+
+    A subclass sets `kind`, and defines `size`, `objective`, `describe`, `stored` and
+    `from_stored`. With `program` too, the installed machines can solve it.
     """
 
     kind: ClassVar[str]
@@ -44,8 +47,11 @@ class Problem(ABC):
     """Whether users may choose between minimising and maximising."""
 
     name: str = ""
+    """What folders and reports call it; usually its file or generator."""
     sense: Sense = "min"
+    """Whether the objective is minimised ("min") or maximised ("max")."""
     best_known: float | None = None
+    """The optimum, or the best published objective. Reaching it counts as a success."""
     labels: Sequence[str] = ()
     """The user's own name for each entry of a solution; empty if they are just numbered."""
     file_notes: Sequence[str] = ()
@@ -78,7 +84,7 @@ class Problem(ABC):
         return []
 
     def program(self) -> "QuadraticProgram":
-        """The same problem, with the same optima and sense, in the form that machines take."""
+        """The same problem as a `QuadraticProgram`, with the same optima, for machines to take."""
         raise InputError(f"A {self.kind} problem has no quadratic form; use a machine made for it.")
 
     def spin_program(self) -> "QuadraticProgram":
@@ -102,7 +108,20 @@ class Problem(ABC):
 class QuadraticProgram(Problem):
     """A quadratic objective over binary and bounded continuous variables, with linear constraints.
 
-    `binary` marks the variables that are 0 or 1; `lower` and `upper` bound the others.
+    Args:
+        form: The objective.
+        constraints: The linear constraints, if there are any.
+        sense: "min" or "max".
+        binary: Which variables are 0 or 1, as one bool for all or one for each.
+        lower: The lower bound of the continuous variables, as one number or one for each variable.
+        upper: Their upper bound, likewise.
+        labels: A name for each variable.
+
+    Example:
+        >>> one_of_two = Constraints.of([[1, 1]], lower=1, upper=1)
+        >>> program = QuadraticProgram(QuadraticForm.of(linear=[3, 5]), one_of_two)
+        >>> program.objective([0, 1]), program.feasible([1, 1])
+        (5.0, False)
     """
 
     kind = "quadratic-program"
@@ -148,7 +167,11 @@ class QuadraticProgram(Problem):
         upper: Floats,
         labels: Sequence[str] = (),
     ) -> Self:
-        """For formats in which a binary variable is an integer whose bounds lie within 0 to 1."""
+        """Make a program to minimise, where `integer` marks the variables that are whole numbers.
+
+        That is how LP, MPS and QPLIB files say it. Raises InputError for an integer whose bounds
+        allow more than 0 and 1.
+        """
         low, high = checked_bounds(lower, upper, form.size, "variable")
         for i in np.flatnonzero(integer & ((low <= -1) | (high >= 2))).tolist():
             raise InputError(
@@ -170,7 +193,7 @@ class QuadraticProgram(Problem):
 
     @property
     def cost(self) -> QuadraticForm:
-        """What is minimised: the objective, or its negative."""
+        """The function to minimise, which is the objective or its negative."""
         return self.form * (1 if self.sense == "min" else -1)
 
     def objective(self, solution: ArrayLike) -> float:

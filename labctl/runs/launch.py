@@ -38,20 +38,34 @@ def run(
     scheduler: str | None = None,
     **keys: Any,
 ) -> Any:
-    """Run an experiment file, a protocol by name, an experiment's table, or a problem.
+    """Run an experiment, a protocol or a problem, and return its result. It prints nothing.
 
-    With neither an experiment nor a machine, it runs the demonstration.
+    The other arguments override what the experiment says. A `bench` file means hardware, unless
+    `simulate`, `twin` or `twin_seed` is given too.
 
-    The arguments override the experiment: `settings` are the machine's, `twin` is a preset or a
-    [twin] table, and `keys` are top-level keys such as `steps`, `seconds` and `seed`. A `bench`
-    file means hardware, unless `simulate` (a dry run), `twin` or `twin_seed` is given.
+    Args:
+        experiment: An experiment file, a protocol's name, a mapping with an experiment file's
+            keys, or a `Problem`. With neither this nor `machine`, the demonstration runs.
+        machine: An installed machine's name, "file.py:Class", or a subclass of `Machine`. By
+            default, the first machine that fits the problem.
+        settings: The machine's settings, as in its [machine] table.
+        bench: A bench file, or a bundled bench's name. By default, a twin of the machine's own.
+        simulate: Make a dry run: use the bench's twin, and keep the figures for `forecast`.
+        twin: A twin's preset ("ideal", "typical" or "rough"), or a whole [twin] table.
+        twin_seed: Chooses the twin's hidden flaws.
+        out: A new or empty folder for the record. By default, a new one under runs/.
+        watcher: A `Watcher`, to be told of progress.
+        workers: How many processes share a sweep's runs; None for one on each core.
+        scheduler: The address of a Dask scheduler, to send a sweep's runs to.
+        **keys: Top-level keys of an experiment file, such as `steps`, `seconds` and `seed`.
 
-    Returns a `Run`. With `trials` or a `grid` it returns a `Study`, whose runs are shared among
-    `workers` processes or sent to a Dask `scheduler`; so does a protocol that makes many runs.
+    Returns:
+        A `Run`; or a `Study` for `trials`, a `grid`, or a protocol that makes many runs.
 
     Raises:
         InputError: Something is wrong with the experiment. No device has been opened.
-        DeviceError, CalibrationError: The bench failed. The light is off, and `resume` goes on.
+        DeviceError: A device failed. The light is off, and `resume` goes on from there.
+        CalibrationError: A routine failed, or the calibration does not fit the bench.
 
     Example:
         >>> import labctl
@@ -85,9 +99,17 @@ def resume(
 ) -> Any:
     """Go on with an unfinished run, sweep or protocol, and return its `Run` or `Study`.
 
-    A record holds no code. So `machine` is needed if the run used one that is not installed, and
-    `settings` if any were functions; only those are taken from it. `bench` and `calibration` are
-    needed if the files of a run on hardware have moved.
+    A run on hardware opens the hardware again. A record holds no code, so your own must be given.
+
+    Args:
+        path: The folder of the run, sweep or protocol.
+        machine: The class, or "file.py:Class", if the run's machine is not an installed one.
+        settings: The machine's settings, if any were functions. Only those are taken from it.
+        bench: Where the bench file of a run on hardware is now, if it has moved.
+        calibration: Where its calibration file is now, if that has moved.
+        watcher: As for `run`.
+        workers: As for `run`.
+        scheduler: As for `run`.
 
     Example:
         >>> from labctl.runs import resume, run

@@ -19,17 +19,22 @@ S = TypeVar("S", bound=Settings)
 
 @dataclass(frozen=True)
 class Task:
-    """What a machine is asked to do. The run ends at the first limit it meets."""
+    """The problem, bench and limits that a machine is given. The first limit met ends the run."""
 
     problem: Problem
+    """The problem, in its user's own terms."""
     spec: BenchSpec
+    """What the bench file says of the devices and optics; empty for a digital machine."""
     seed: int
+    """Seeds `Machine.rng`."""
     steps: int | None = None
+    """The most steps to take, if the user has set a limit."""
     seconds: float | None = None
+    """The most bench time to take, if the user has set a limit."""
 
 
 class Step(NamedTuple):
-    """What came of one measurement."""
+    """What `Machine.decide` returns: the outcome of one measurement."""
 
     decision: int
     """The machine's own code for what it chose. Replay compares it."""
@@ -44,9 +49,13 @@ class Step(NamedTuple):
 
 
 class OwnAnswer(NamedTuple):
-    """What a machine whose steps have no measured energy makes of its readings alone."""
+    """The answer that a machine reaches from its readings alone, with no exact scoring.
+
+    `Machine.own_answer` returns it, and it becomes the run's `contribution`.
+    """
 
     solution: Array | None
+    """The state that the machine takes for its best, in the problem's terms."""
     measured: Array
     """Some energies as the devices gave them."""
     exact: Array
@@ -62,11 +71,13 @@ class Machine(ABC, Generic[S]):
     """
 
     settings_type: ClassVar[type[Settings]] = Settings
+    """The class that checks the experiment's [machine] table, and gives `settings`."""
     default_bench: ClassVar[str | None] = None
     """The bundled bench to use when none is given; None for a machine that needs no devices."""
     routines: ClassVar[tuple[str, ...]] = ()
     """The calibration routines that `attach` relies on, where they apply to the bench."""
     reading_unit: ClassVar[str] = ""
+    """The unit of what `measure` returns, such as "counts", for exports."""
     needs_problem: ClassVar[bool] = True
     """False for a loop that only seeks the lowest measured energy."""
 
@@ -82,8 +93,11 @@ class Machine(ABC, Generic[S]):
     def __init__(self, task: Task, settings: S) -> None:
         """Plan the run, and raise InputError if it cannot work. No device is open yet."""
         self.task = task
+        """The problem, bench and limits of this run."""
         self.settings = settings
+        """An instance of `settings_type`."""
         self.rng = np.random.default_rng(task.seed)
+        """Take all random numbers from this, so that the run resumes and replays."""
         self.notes: list[str] = []
         """What the user should know; shown before the run and kept in its record."""
 
@@ -115,11 +129,11 @@ class Machine(ABC, Generic[S]):
         return {}
 
     def state(self) -> Tree:
-        """All that `propose` and `decide` remember."""
+        """All that `propose` and `decide` remember, as plain values and arrays. Add to it."""
         return {"rng": self.rng.bit_generator.state}
 
     def restore(self, state: Tree) -> None:
-        """Undo `state`. On resuming, this is called before `attach`."""
+        """Take up what `state` returned. On resuming, this is called before `attach`."""
         self.rng.bit_generator.state = state["rng"]
 
     def bench_state(self) -> Tree:
@@ -134,7 +148,10 @@ class Machine(ABC, Generic[S]):
         return None
 
     def own_answer(self) -> OwnAnswer | None:
-        """Override this if the state of the lowest `Step.energy` is the computer's choice."""
+        """The answer by the readings alone; None means the state of the lowest `Step.energy`.
+
+        Override it if `Step.energy` is worked out by the computer, and not measured.
+        """
         return None
 
     def blind_readings(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

@@ -37,7 +37,7 @@ _NOT_IN_XML = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def save_figure(plot: Plot, path: str | Path) -> None:
-    """Draw a plot into a .png or .svg file."""
+    """Draw a `Plot` into a file. The ending of `path`, .png or .svg, chooses the format."""
     path = Path(path).expanduser()
     write_whole(path, render(plot, [path.suffix.lower().removeprefix(".")])[0])
 

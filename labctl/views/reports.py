@@ -50,7 +50,10 @@ def write_report(source: Source, out: str | Path | None = None) -> Path:
 
 
 def save_figures(source: Source, folder: str | Path, file_format: str = "png") -> list[Path]:
-    """Save every figure of a report as "png" or "svg", and return the files."""
+    """Save every figure of a report into `folder`, and return the files.
+
+    `source` is as for `write_report`, and `file_format` is "png" or "svg".
+    """
     paths = []
     for count, plot in enumerate(_opened(source)[0].plots, 1):
         paths.append(Path(folder).expanduser() / f"{count:02}-{_file_stem(plot)}.{file_format}")

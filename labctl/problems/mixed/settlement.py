@@ -29,18 +29,26 @@ class Transfer(NamedTuple):
     """One leg of a transaction. Legs with the same `transaction` settle together or not at all."""
 
     transaction: str
+    """The name of the transaction that this leg is part of."""
     sender: str
+    """The party that pays."""
     receiver: str
+    """The party that is paid."""
     amount: float
+    """How much is paid, from 0 up."""
     asset: str = ""
+    """What it is paid in; empty if there is only one asset."""
 
 
 class Settlement(Problem):
     """Maximise the weight of the settled transactions, all of which are netted at once.
 
-    `available` is what each (party, asset) can pay out: its balance and any credit. A transaction
-    weighs 1 unless `weights` says otherwise. A solution has 1 for each settled transaction, in
-    the order of their first legs.
+    A solution has 1 for each settled transaction, in the order of their first legs.
+
+    Args:
+        available: What each (party, asset) can pay out, which is its balance and any credit.
+        transfers: The legs of all transactions.
+        weights: The weight of each transaction, by its name; 1 for any that is left out.
     """
 
     kind = "settlement"

@@ -1,4 +1,8 @@
-"""Spatial QUBO: dense problems whose couplings depend only on relative position."""
+"""Spatial QUBO (spQUBO): dense problems whose couplings depend only on relative position.
+
+Equations and theorems are numbered as in H. Yamashita and H. Suzuki, "Spatial QUBO: Convolutional
+Formulation of Large-Scale Binary Optimization with Dense Interactions" (2025).
+"""
 
 from labctl.problems.spatial.clustering import Clustering
 from labctl.problems.spatial.model import SpatialProblem as SpatialProblem

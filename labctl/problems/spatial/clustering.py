@@ -36,9 +36,15 @@ _PAPER_CENTRES = np.array([(1, 1), (1, 9), (9, 1), (9, 9), (3, 5), (6, 3), (6, 7
 class Clustering(SpatialProblem):
     """Minimise the sum of the distances within clusters, each pair of points counted once.
 
-    The objective uses the points as given. The spQUBO puts them on a grid with `grid` points
-    along the longest axis; those that share a grid point become one variable for each cluster,
-    whose coefficient is their number. A solution gives each point's cluster, or -1 for none.
+    The objective uses the points as given. The spQUBO puts them on a grid, and those that share a
+    grid point become one variable for each cluster, whose coefficient is their number. A solution
+    gives each point's cluster, or -1 for none.
+
+    Args:
+        points: The coordinates, as (points, axes).
+        clusters: How many clusters to find.
+        grid: The grid points along the longest axis; by default, about 2,600 cells in all.
+        penalty: The cost of a point in no single cluster; by default, just enough to prevent it.
     """
 
     kind = "clustering"
@@ -73,7 +79,7 @@ class Clustering(SpatialProblem):
 
     @property
     def grid_in_use(self) -> int:
-        """The grid points along the longest axis: as given, or about 2,600 cells in all."""
+        """The grid points along the longest axis, whether given or by default."""
         return self.grid or min(max(round(_DEFAULT_CELLS ** (1 / self.points.shape[1])), 2), 256)
 
     def on_grid_of(self, grid: int) -> "Clustering":
@@ -98,7 +104,7 @@ class Clustering(SpatialProblem):
 
     @cached_property
     def spatial_qubo(self) -> SpatialQubo:
-        """Eq. 53, with an axis of clusters that is periodic and so needs no padding."""
+        """The spQUBO of Eq. 53, whose axis of clusters is periodic and so needs no padding."""
         if self.clusters == 2:
             return self.unpenalised
         distances, counts = self._distances, self._distances.coefficients

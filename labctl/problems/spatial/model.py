@@ -59,11 +59,18 @@ class SpatialProblem(Problem):
 class SpatialQubo(SpatialProblem):
     """Maximise F = 1/2 sum_ij c_i c_j f(d_i - d_j) x_i x_j + sum_i b_i x_i + offset (Eq. 7).
 
-    `coupling` holds f. Along an open axis it has odd length, for the offsets -R to R, and f is 0
-    beyond. Along a `periodic` axis it has the grid's length L, for the offsets 0 to L - 1. Only
-    its symmetric part counts, and f(0) acts as a bias.
+    The x_i are bits, at points d_i of a grid.
 
-    `positions` lists the distinct grid points d_i; by default, all of `shape`, row by row.
+    Args:
+        coupling: The function f. Along an open axis it has odd length, for the offsets -R to R,
+            and f is 0 beyond. Along a periodic axis it has the grid's length L, for the offsets 0
+            to L - 1. Only its symmetric part counts, and f(0) acts as a bias.
+        shape: The grid's length along each axis.
+        positions: The distinct points d_i, as (variables, axes); by default all, row by row.
+        biases: The b_i, as one number or one for each variable.
+        coefficients: The c_i, likewise.
+        offset: A constant that is added to F.
+        periodic: Whether the grid wraps round, as one bool or one for each axis.
     """
 
     kind = "spatial-qubo"
@@ -112,7 +119,7 @@ class SpatialQubo(SpatialProblem):
 
     @property
     def padded_shape(self) -> tuple[int, ...]:
-        """L + R along open axes, and L along periodic ones."""
+        """The grid with its padding, which is L + R along open axes and L along periodic ones."""
         spans = zip(self.shape, self.coupling.shape, self.periodic, strict=True)
         return tuple(length + (0 if wraps else span // 2) for length, span, wraps in spans)
 
@@ -123,11 +130,14 @@ class SpatialQubo(SpatialProblem):
 
     @property
     def diagonal(self) -> Floats:
-        """W_ii = c_i^2 f(0)."""
+        """Each variable's coupling to itself, W_ii = c_i^2 f(0)."""
         return float(self.coupling[self.origin]) * self.coefficients**2
 
     def product(self, values: Floats) -> Floats:
-        """W v (Theorem 4), for one vector or for each row, in their own precision."""
+        """W v by FFT (Theorem 4), where W_ij = c_i c_j f(d_i - d_j).
+
+        `values` is one vector v, or one in each row. Single precision stays so.
+        """
         if self._weighted:
             coefficients = self.coefficients.astype(values.dtype, copy=False)
             values = values * coefficients

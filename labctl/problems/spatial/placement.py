@@ -35,10 +35,16 @@ def overlap(distance: Floats, radius: float) -> Floats:
 
 
 class Placement(SpatialProblem):
-    """Maximise sum_i (utility - cost_i) x_i - utility / (2 demand) sum_ij overlap_ij x_i x_j.
+    """Choose sites for facilities on a grid, where neighbours take from each other's utility.
 
-    This is Eq. 42. A facility serves the disc of `radius` cells around it, and a point gains
-    most when `demand` facilities serve it. A solution lists the sites row by row.
+    Maximise sum_i (utility - cost_i) x_i - utility / (2 demand) sum_ij overlap_ij x_i x_j, which
+    is Eq. 42. A solution lists the sites row by row, with 1 for a facility.
+
+    Args:
+        costs: The cost of each site, as (rows, columns).
+        radius: A facility serves the disc of this many cells around it.
+        demand: A point gains most when this many facilities serve it.
+        utility: That of one facility, in the units of the costs.
     """
 
     kind = "placement"

@@ -18,7 +18,8 @@ Groups = tuple[Sequence[int], Sequence[int]]
 def reduce_to_plane(qubo: SpatialQubo, groups: Groups) -> SpatialQubo:
     """The equivalent two-dimensional periodic spQUBO, with its variables in the same order.
 
-    Each group of axes becomes one, as digits become a number; the first axis counts fastest.
+    `groups` lists the axes of `qubo` that become the rows, and those that become the columns, as in
+    ([0, 2], [1]). Each group becomes one axis as digits become a number, with the first fastest.
     """
     if len(groups) != 2 or sorted([*groups[0], *groups[1]]) != list(range(len(qubo.shape))):
         raise InputError(

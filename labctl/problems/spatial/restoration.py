@@ -28,7 +28,8 @@ _NEIGHBOURS = np.array([[_CORNER, 1, _CORNER], [1, 0, 1], [_CORNER, 1, _CORNER]]
 class Restoration(SpatialProblem):
     """Minimise the number of changed pixels plus `smoothing` times that of unlike neighbours.
 
-    Diagonal neighbours count 1 / sqrt(2). A solution lists the pixels row by row.
+    `noisy` is the image, as (rows, columns) of 0 and 1. Diagonal neighbours count 1 / sqrt(2). A
+    solution lists the pixels row by row.
     """
 
     kind = "restoration"

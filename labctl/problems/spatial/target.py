@@ -39,10 +39,15 @@ def at_frequencies(image: Floats, frequencies: Floats) -> Floats:
 
 
 class TargetImage(Problem):
-    """Minimise the distance between the far field of a grid of +-1 and a target.
+    """Minimise the distance between the far field of a grid of spins and a target.
 
-    The target is an `image` of one zone (one period of the far field, with zero frequency at row
-    and column n // 2), or else the far field of a `state`. A solution lists the spins row by row.
+    Give either `image` or `state`. A solution lists the spins row by row.
+
+    Args:
+        shape: The rows and columns of spins.
+        image: The target's intensity over one zone, which is one period of the far field, with
+            zero frequency at row and column n // 2.
+        state: Spins whose far field is the target, so that the optimum is 0.
     """
 
     kind = "target-image"
@@ -77,7 +82,7 @@ class TargetImage(Problem):
         return intensity
 
     def objective(self, solution: ArrayLike) -> float:
-        """The `image_distance` between the far field and the target."""
+        """The distance between the far field and the target, each scaled to unit length."""
         return image_distance(self.far_field(solution), self._target)
 
     def describe(self, solution: ArrayLike) -> str:

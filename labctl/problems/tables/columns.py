@@ -16,10 +16,12 @@ from labctl.problems.tables.totals import TOTAL, find_totals
 
 
 class Columns:
-    """Gives the columns of a table their roles, and says afterwards what it did."""
+    """Decides which column of `table` has each `Role`, and can say afterwards what it did.
+
+    It begins with those of `roles` whose columns the format's options name.
+    """
 
     def __init__(self, table: Table, *roles: Role) -> None:
-        """Begin with those of `roles` whose columns the options name."""
         self.table = table
         self.chosen: dict[str, int | None] = {}
         """Each role's column, by the role's option; None if the table is said to have none."""

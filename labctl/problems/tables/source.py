@@ -34,7 +34,10 @@ class TableOptions(Settings):
 
 
 class Source:
-    """A text file or a workbook. Without `options`, no message suggests one."""
+    """A text file or a workbook that is being read, with an account of what is left out of it.
+
+    Give `options` if the format takes them. Otherwise no error message suggests one.
+    """
 
     def __init__(self, path: Path, options: TableOptions | None = None) -> None:
         self.path = path

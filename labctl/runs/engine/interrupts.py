@@ -11,7 +11,7 @@ from labctl.runs.engine.watch import Control
 
 
 class CtrlC:
-    """Interrupts at most once: at once by default, or at the second press while `deferred`."""
+    """Raises KeyboardInterrupt at most once: at the first press, or the second if `deferred`."""
 
     def __init__(self, control: Control) -> None:
         self.pressed = False

@@ -32,13 +32,13 @@ class Job:
 
     @property
     def label(self) -> str:
-        """For naming its folder."""
+        """The experiment's title, or else its problem and machine, to name its folder by."""
         problem, machine = self.machine.task.problem, self.machine_name.rpartition(":")[2]
         return self.options.title or f"{Path(problem.name).stem}-{machine}".strip("-")
 
     @property
     def machine_name(self) -> str:
-        """As it was asked for; "file.py:Class" for a user's own."""
+        """The machine's name as it was given, which is "file.py:Class" for a user's own."""
         return str(self.options.machine["name"])
 
     @property
@@ -143,7 +143,7 @@ def _awaits_calibration(experiment: Experiment, options: ExperimentSettings) -> 
 def _require_usable_calibration(
     spec: BenchSpec, options: ExperimentSettings, routines: tuple[str, ...]
 ) -> None:
-    """A missing one is no obstacle, since the run makes it."""
+    """Refuse a calibration that does not fit the bench. If there is none, the run makes it."""
     if not spec.bundled:
         kept_calibration(plan_bench(spec, calibration=options.calibration), routines)
 

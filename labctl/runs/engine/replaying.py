@@ -39,7 +39,9 @@ class Replay(NamedTuple):
 def replay(path: str | Path, *, machine: OwnMachine = None, settings: OwnSettings = None) -> Replay:
     """Give a fresh machine the run's readings, and compare what it decides with the record.
 
-    `machine` and `settings` supply your own code again, as for `resume`.
+    `path` is the run's folder, and no bench is opened. `machine` and `settings` supply your own
+    code again, as for `resume`. The result has the number of `steps` that came out as recorded,
+    and the first `difference`, which is None if there is none.
 
     Example:
         >>> from labctl.runs import replay, run
@@ -67,22 +69,26 @@ def replay(path: str | Path, *, machine: OwnMachine = None, settings: OwnSetting
 
 
 class BlindReplay(NamedTuple):
-    """What a machine came to by chance, and by the computer's exact scoring."""
+    """The outcome of `replay_blind`: what chance and exact scoring achieve alone."""
 
     objective: float | None
     """The best feasible one among the states that it visited; None if none was feasible."""
     solution: Array | None
+    """The state that has that objective."""
     own_objective: float | None
     """Of the state that it took for its best, as in `Run.contribution`; None if infeasible."""
     summary: Tree
+    """The machine's further figures, as in `Run.summary`."""
 
 
 def replay_blind(
     path: str | Path, *, machine: OwnMachine = None, settings: OwnSettings = None
 ) -> BlindReplay:
-    """The control of a run: take as many steps, with readings that say nothing, and no bench.
+    """Repeat a run with readings that say nothing, as a control. No bench is opened.
 
-    Whatever this achieves too is no credit to the optics.
+    Whatever this achieves too is no credit to the optics. The arguments are those of `replay`.
+    Compare the result's `objective` with the run's, and its `own_objective` with that of
+    `Run.contribution`.
     """
     run = open_run(path)
     own = OwnCode(machine, functions_in(settings))

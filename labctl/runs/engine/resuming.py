@@ -34,7 +34,7 @@ def resume_run(
     if run.status == "finished":
         watcher.note(f"{run.path} has already finished.")
         return run
-    job = recorded_job(run, _plan_now(run, bench, calibration), own)
+    job = recorded_job(run, _present_plan(run, bench, calibration), own)
     if job.plan:
         watcher.note(f"Using {job.plan.describe()}.")
     if (then := run.facts["versions"]["labctl-optics"]) != versions()["labctl-optics"]:
@@ -47,16 +47,16 @@ def resume_run(
         run = Run(run.path)  # only now can nobody else move it on
         checkpoint = read_data(run.path, "checkpoint")
         if job.plan and job.plan.simulated and "identities" in run.facts:
-            opening = partial(_twin_again, job.plan, run)
+            opening = partial(_reopened_twin, job.plan, run)
         else:
-            opening = partial(_checked_again, job, run)
+            opening = partial(_reopened_bench, job, run)
         if checkpoint is None:
             recorder.forget_after(0, 0)
         ending = conduct(job, recorder, opening, watcher, checkpoint)
     return concluded(run.path, ending, watcher)
 
 
-def _plan_now(
+def _present_plan(
     run: Run, bench: str | Path | None, calibration: str | Path | None
 ) -> BenchPlan | None:
     plan = recorded_plan(run)
@@ -81,7 +81,7 @@ def _plan_now(
 
 
 @contextmanager
-def _twin_again(
+def _reopened_twin(
     plan: BenchPlan, run: Run, watcher: Watcher, control: Control
 ) -> Iterator[tuple[Bench, Calibration]]:
     """A twin needs nothing but the record, which holds its calibration."""
@@ -96,7 +96,7 @@ def _twin_again(
 
 
 @contextmanager
-def _checked_again(
+def _reopened_bench(
     job: Job, run: Run, watcher: Watcher, control: Control
 ) -> Iterator[tuple[Bench, Calibration]]:
     with opened(job, watcher, control) as (bench, calibration):

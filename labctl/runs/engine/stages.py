@@ -25,7 +25,8 @@ def get_ready(loop: Loop, calibration: Calibration, checkpoint: Tree | None) -> 
     loop.machine.finished = checkpoint["finished"]
     loop.recorder.forget_after(loop.tally.measurements, loop.tally.step)
     loop.log("resume", "Resumed from the last checkpoint.")
-    if recalibrated := _editions(calibration) != _editions(Run(loop.recorder.folder).calibration):
+    recorded = Run(loop.recorder.folder).calibration
+    if recalibrated := _when_made(calibration) != _when_made(recorded):
         loop.log("calibration", "The bench has been calibrated again since the checkpoint.")
         _keep_calibration(loop, calibration)
     _attach(loop, calibration, None if recalibrated else checkpoint["bench"])
@@ -37,7 +38,7 @@ def get_ready(loop: Loop, calibration: Calibration, checkpoint: Tree | None) -> 
         loop.check_drift()  # unlike a twin, a real bench has moved on in the meantime
 
 
-def _editions(calibration: Calibration) -> Tree:
+def _when_made(calibration: Calibration) -> Tree:
     return {name: (entry.serial, entry.made_at) for name, entry in calibration.entries.items()}
 
 

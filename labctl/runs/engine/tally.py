@@ -23,7 +23,10 @@ class Lowest(NamedTuple):
 
 @dataclass(slots=True)
 class Tally:
-    """Unknown values are NaN. The machine never sees any of this, so cannot steer by it."""
+    """A run's latest and best figures, scored exactly. Unknown values are NaN.
+
+    The machine never sees any of this, so it cannot steer by it.
+    """
 
     measurements: int = 0
     step: int = 0

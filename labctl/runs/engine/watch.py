@@ -21,7 +21,7 @@ class Stopped(Exception):  # noqa: N818
 
 
 class Control:
-    """Any thread may call these. The run obeys between steps."""
+    """Pauses or stops a run. Any thread may call it, and the run obeys between steps."""
 
     def __init__(self) -> None:
         self.wanted = False
@@ -65,14 +65,16 @@ class Control:
 
 @dataclass(frozen=True)
 class Scene:
-    """A run that is about to take steps."""
+    """What `Watcher.start` is given: a run that is about to take steps."""
 
     path: Path
+    """The run's folder."""
     bench: Bench
     calibration: Calibration
     machine: Machine[Any]
     machine_name: str
     simulated: bool
+    """False only if the run uses real devices."""
     control: Control
 
 
@@ -85,16 +87,24 @@ class Progress(NamedTuple):
     energy: float
     """As the machine believes it. This and the next three are NaN until they are known."""
     exact_energy: float
+    """The true value of `energy`."""
     objective: float
+    """Of the present state, exactly, in the problem's units."""
     best: float
+    """The best feasible objective so far."""
     faults: int
+    """How many passing faults there have been."""
 
 
 class Watcher:
-    """Override what you need. All calls come from the run's own thread, so keep them short."""
+    """Follows a run as it goes. Override the methods you need, and pass one to `labctl.run`.
+
+    All calls come from the run's own thread, so keep them short. To pause or stop the run, use
+    the `control` that `bench_opened` is given, or `scene.control` in `start`.
+    """
 
     def note(self, text: str) -> None:
-        """Something the user should know."""
+        """Called with a sentence for the user, such as which machine was chosen."""
 
     def bench_opened(self, bench: Bench, control: Control) -> None:
         """The bench is open and still dark. Calibration may come before `start`."""
@@ -112,7 +122,7 @@ class Watcher:
         """The light is off and the record is closed, however the run ended."""
 
     def counted(self, done: int, total: int) -> None:
-        """Another run of a sweep has finished."""
+        """Called as a sweep begins and after each of its runs, with how many are done."""
 
 
 class Watchers(Watcher):

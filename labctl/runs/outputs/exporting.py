@@ -22,7 +22,13 @@ Rows = Iterable[Iterable[Any]]
 
 
 def export(path: str | Path, out: str | Path, *, overwrite: bool = False) -> list[Path]:
-    """Write a run or a study as HDF5 or as CSV, by the ending of `out`. Returns the files.
+    """Write a run or a study as HDF5 or as CSV, and return the files.
+
+    Args:
+        path: The folder of the run or study.
+        out: The file, ending in .h5, .hdf5, .nc or .csv. As CSV, a run's steps go there, and its
+            solution, states, events and facts into files beside it.
+        overwrite: Whether to replace files that exist.
 
     Raises:
         InputError: `out` has another ending, cannot be written, or exists without `overwrite`.

@@ -30,7 +30,9 @@ class Forecast:
     saturated_frames: int
     starved_frames: int
     energy_noise: float | None
+    """The rms error of one measured energy, if the machine gives exact ones too."""
     flip_energy: float | None
+    """The typical change of energy in one move, if the machine gives it."""
 
     @property
     def fits_disk(self) -> bool:
@@ -48,7 +50,12 @@ class Forecast:
 
 
 def forecast(run: Run) -> Forecast | None:
-    """What a finished dry run found; None for any other run."""
+    """What a finished dry run predicts of the real one; None for any other run.
+
+    The result has `bench_s` and `calibration_s`; `disk_bytes` and `free_bytes`; the peak power of
+    the `lasers`; the counts of `frames`, `saturated_frames` and `starved_frames`; the
+    `energy_noise` beside the `flip_energy`; and `warnings()`.
+    """
     if not run.facts.get("light"):
         return None
     return Forecast(

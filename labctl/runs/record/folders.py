@@ -63,7 +63,7 @@ def drafted(path: Path) -> Iterator[Path]:
 
 
 def discard_record(folder: Path, *, keep_folder: bool) -> None:
-    """Whatever else has been put in the folder stays, and the folder with it."""
+    """Delete a record's own files, and its folder too unless that is kept or holds others."""
     with suppress(OSError):
         for file in [*folder.glob(f"{FILE_NAME}*"), folder / _LOCK, folder / FAILURE_FILE]:
             file.unlink(missing_ok=True)

@@ -132,7 +132,7 @@ class Recorder:
         return pairs[:, 0], pairs[:, 1]
 
     def drop_checkpoint(self) -> None:
-        """With the next commit. A twin's checkpoint is often the bulk of its record."""
+        """Delete the checkpoint with the next commit. A twin's is often the bulk of its record."""
         with _explained(self.folder):
             self._database.execute("DELETE FROM data WHERE name = 'checkpoint'")
 

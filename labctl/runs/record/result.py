@@ -68,12 +68,13 @@ class Contribution(NamedTuple):
     solution: Array | None
     """The state that the machine measured as best; for an AIM board, its commonest sample."""
     objective: float | None
-    """Of that state, exactly, in the problem's units."""
+    """The exact objective of that state, in the problem's units."""
     feasible: bool
+    """Whether that state meets the constraints."""
     energy_correlation: float | None
-    """Of measured with exact energies: 1 at best, and about 0 for uninformative readings."""
+    """Between measured and exact energies; 1 at best, and about 0 for uninformative readings."""
     energy_error: float | None
-    """std(measured - exact) / std(exact): 0 at best, and 1 or more for uninformative readings."""
+    """std(measured - exact) / std(exact); 0 at best, and 1 or more for uninformative readings."""
 
     def warnings(self) -> list[str]:
         """Say so if the measured energies did not follow the exact ones."""
@@ -99,33 +100,54 @@ class Contribution(NamedTuple):
 
 
 class Run:
-    """A run's result as it was when opened, and the way to the rest of its record."""
+    """The result of one run, from `labctl.run` or `open_run`.
+
+    Its attributes are as they were when it was opened. Its methods read the rest of the record:
+    the steps, states, readings, frames and events.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        """The run's folder."""
         self._folder = path.absolute()
         self.facts = facts = read_facts(path)
-        """The record's `facts` table: settings, versions, device identities and more."""
+        """Settings, versions, device identities and more, from the record's table `facts`."""
         self.status: Status = facts["status"]
+        """One of waiting, running, finished, interrupted, failed and crashed."""
         if self.status == "running" and not in_use(path):
             self.facts = facts = read_facts(path)  # it may have just ended
             self.status = "crashed" if facts["status"] == "running" else facts["status"]
         outcome = facts["outcome"]
         self.objective: float | None = outcome["objective"]
+        """The exact value of `solution`, in the problem's units."""
         self.feasible: bool = outcome["feasible"]
+        """Whether `solution` meets the constraints."""
         self.steps: int = outcome["steps"]
+        """How many steps were taken."""
         self.best_step: int = outcome["best_step"]
+        """The step at which `solution` was found."""
         self.faults: int = outcome["faults"]
+        """How many passing faults there were, such as lost frames."""
         self.bench_s: float = outcome["bench_s"]
+        """The time of the steps, on the bench's clock. A twin's clock is virtual."""
         self.calibration_s: float = facts.get("calibration_s", 0.0)
+        """The bench time that the calibration it relied on had taken."""
         self.sense: Sense = facts["problem"]["sense"]
+        """Whether the objective was minimised ("min") or maximised ("max")."""
         self.best_known: float | None = facts["problem"]["best_known"]
+        """The problem's best known objective, if it has one."""
         self.machine: str = facts["machine"]["name"]
+        """The machine's name."""
         self.seed: int = facts["experiment"]["seed"]
+        """The seed of the machine, and of a twin's noise."""
         self.simulated: bool = facts["simulated"]
+        """False only if the run used real devices."""
         self.notes: list[str] = facts["notes"]
+        """What the user was told before the run."""
         self.summary: Tree = facts.get("summary", {})
+        """The machine's further figures, once the run has finished."""
         self.solution: Array | None = (read_data(path, "answer") or {}).get("solution")
+        """The best feasible state that was visited, or the last state if none was feasible."""
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {self.status}, objective {self.objective}, {self.steps} steps>"
@@ -178,7 +200,12 @@ class Run:
         return [Plot.from_stored(plot) for plot in tree["plots"]]
 
     def history(self, most: int | None = None) -> dict[str, Array]:
-        """An array for each column of the steps table, thinned evenly to about `most` rows."""
+        """The run step by step, as arrays with a row for each measurement.
+
+        The keys are `step`, `time_s`, `progress`, `decision`, `energy` (as measured),
+        `exact_energy`, `objective`, `feasible` and `best`. Unknown values are NaN. `most` thins
+        the rows evenly to about that many, and keeps the first and the last.
+        """
         with reading(self._folder) as database:
             (last,) = database.execute("SELECT coalesce(max(measurement), 0) FROM steps").fetchone()
             stride = max(math.ceil(last / most), 1) if most else 1
@@ -223,7 +250,7 @@ class Run:
         return (readings for _, readings in self.measurements())
 
     def measurements(self) -> Iterator[tuple[Tree, Array]]:
-        """Each row of the steps table with its readings, in constant memory."""
+        """Each row of `history()`, as a dict, with its readings, in constant memory."""
         with reading(self._folder) as database:
             layouts = _layouts(database)
             query = f"SELECT {', '.join(COLUMNS)}, layout, readings FROM steps"
@@ -261,7 +288,10 @@ class Run:
                 yield KeptFrame(step, time_s, camera, frame["exposure_s"], windows, frame["counts"])
 
     def reached(self, target: float) -> tuple[int, float] | None:
-        """The step and bench time at which a feasible state first was as good as `target`."""
+        """The step and bench time at which a feasible state first was as good as `target`.
+
+        None if no state was.
+        """
         sign = 1 if self.sense == "min" else -1
         bar = sign * target + _TARGET_TOLERANCE * abs(target)
         with reading(self._folder) as database:

@@ -23,10 +23,13 @@ class Study:
     """The result of a sweep or of a protocol."""
 
     title: str
+    """What the report is headed with."""
     rows: list[Tree]
     """The table. A key heads its column and names its unit; a value is a number, text or None."""
     notes: list[str] = field(default_factory=list)
+    """Sentences to show below the table."""
     plots: list[Plot] = field(default_factory=list)
+    """The figures of the report."""
     best: str | None = None
     """The folder, within the study's, of the run with the best answer, if the runs compare."""
     path: Path = Path()
@@ -82,7 +85,11 @@ def is_study(folder: Path) -> bool:
 
 
 def open_study(path: str | Path) -> Study:
-    """Open the folder of a finished sweep or protocol."""
+    """Open the folder of a finished sweep or protocol.
+
+    Raises:
+        InputError: The folder holds no study, or a damaged one, or one from a later labctl.
+    """
     file = Path(path).expanduser() / FILE_NAME
     tree = unpack(read_bytes(file, 512 * MEGABYTE), file)
     if tree.get("format") != FORMAT:

@@ -57,7 +57,7 @@ def align(plan: BenchPlan, announce: Callable[[str], None], port: int = 0) -> No
 
 
 class Alignment(Subject):
-    """`run` uses the devices. The server's thread leaves it wishes to pick up."""
+    """The alignment page. `command` notes what is asked, and `run` does it with the devices."""
 
     bench: Bench
 

@@ -27,7 +27,11 @@ _NOTES_SHOWN = 3
 
 @contextmanager
 def live_page(announce: Callable[[str], None] = print) -> Iterator[Watcher]:
-    """Serve the page and announce its link. Pass what this yields to a run as its `watcher`."""
+    """Serve the live page on this computer, for as long as a `with` block lasts.
+
+    Pass what this yields to a run as its `watcher`. `announce` is called with a line that holds
+    the page's link. It needs the extra `live`.
+    """
     page = RunPage()
     with serving(page, announce):
         yield page
