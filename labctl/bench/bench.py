@@ -17,9 +17,14 @@ _POLL_ATTEMPTS = 3
 
 
 class Bench(Mapping[str, Any]):
-    """Devices by role. Leaving its `with` block switches the light off and closes them.
+    """A bench's devices by role, as in `bench["camera"]`. `labctl.open_bench` makes one.
 
-    It does not say whether its devices are twins, so no experiment can depend on that.
+    Leaving its `with` block switches the light off and closes them. It does not say whether its
+    devices are twins, so no experiment can depend on that.
+
+    Attributes:
+        spec: The bench file.
+        clock: The bench's time, which is virtual on twins.
     """
 
     def __init__(self, spec: BenchSpec, clock: Clock, devices: Mapping[str, Device[Any]]) -> None:
@@ -56,7 +61,10 @@ class Bench(Mapping[str, Any]):
             self._close_after(error)
 
     def reserve(self) -> None:
-        """Take the bench for this process, without opening its devices. `close` gives it back."""
+        """Take the bench for this process, in place of `open`, to open devices one by one.
+
+        `close` gives it back.
+        """
 
     def open(self) -> None:
         """Open every device, lasers and shutters first, which leaves them dark.
@@ -75,7 +83,7 @@ class Bench(Mapping[str, Any]):
             raise
 
     def close(self) -> None:
-        """Close every device, the light's first, whichever of them fail."""
+        """Switch the light off and close every device. One that fails does not stop the others."""
         try:
             errors = self._at_once([switch.close for switch in self._switches])
         finally:
@@ -83,7 +91,11 @@ class Bench(Mapping[str, Any]):
         raise_together(errors + later)
 
     def light_on(self, powers_w: Mapping[str, float] | None = None) -> None:
-        """Bring every laser to its working power, or to that given for its role; open shutters.
+        """Switch every laser on, and open every shutter.
+
+        Args:
+            powers_w: Watts by role, as in `{"laser": 1e-3}`. Any laser that it leaves out gets the
+                bench file's `power`.
 
         Raises:
             InputError: `powers_w` names something that is no laser, or a power out of range.
@@ -103,7 +115,7 @@ class Bench(Mapping[str, Any]):
                 raise DeviceError("The light was switched off while it was starting.")
 
     def _checked_powers(self, powers_w: object) -> Mapping[str, float]:
-        """A slip here would otherwise leave a laser at its working power."""
+        """Refuse a misspelt role, which would leave that laser at its working power."""
         if not isinstance(powers_w, Mapping):
             raise InputError(f'Give powers by role, as in {{"laser": 1e-3}}, not {powers_w!r}.')
         roles = [laser.role for laser in self._lasers]

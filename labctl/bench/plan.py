@@ -23,12 +23,13 @@ DEFAULT_BENCH = "fourier"
 
 @dataclass(frozen=True)
 class BenchPlan:
-    """A bench that is ready to be opened. Making one touches no device."""
+    """A bench file, the choice of hardware or twins, and a calibration. `plan_bench` makes one."""
 
     spec: BenchSpec
     twin: Tree | None
     """The whole [twin] table, or None for hardware."""
     calibration_path: Path
+    """Where its calibration is kept, or will be."""
     fitted: bool = False
     """Whether the twin was fitted to the calibration, which it must then leave unchanged."""
 
@@ -71,7 +72,7 @@ class BenchPlan:
 
     @classmethod
     def from_stored(cls, tree: Tree) -> "BenchPlan":
-        """Undo `stored`."""
+        """Make a plan again from what `stored` returned."""
         spec = parse_bench(tree["table"], Path(tree["path"]))
         return cls(spec, tree["twin"], Path(tree["calibration_path"]), tree["fitted"])
 
@@ -84,11 +85,19 @@ def plan_bench(
     calibration: str | Path | None = None,
     fit: bool = True,
 ) -> BenchPlan:
-    """Decide what to open.
+    """Decide between a bench's hardware and its twins, without touching any device.
 
-    A bundled bench is always a twin, and so is any bench when `twin` has changes to its [twin]
-    table. The twin is fitted to the bench's calibration if there is one, unless `fit` is false or
-    `twin` names a preset.
+    Args:
+        source: A bench file, a bundled bench's name or a `BenchSpec`; "fourier" by default. A
+            bundled bench is always a twin.
+        simulate: Whether to use twins in place of the hardware.
+        twin: Changes to the file's [twin] table. Giving any implies `simulate`.
+        calibration: The calibration file, if it is not the bench's own.
+        fit: Whether a twin is fitted to the bench's calibration, if there is one. It never is
+            when `twin` names a preset.
+
+    Raises:
+        InputError: The file is missing or wrong.
     """
     spec = source if isinstance(source, BenchSpec) else read_bench(source or DEFAULT_BENCH)
     own_path = Path(calibration).absolute() if calibration else spec.calibration_path
@@ -128,11 +137,18 @@ def open_bench(
     twin_seed: int | None = None,
     calibration: str | Path | None = None,
 ) -> Bench:
-    """Open a bench file's devices, or with `simulate` their twins. Use it in a `with` block.
+    """Open a bench file's devices, or their twins. Use the result in a `with` block.
 
-    `source` may also name a bundled bench. `twin` ("ideal", "typical" or "rough") and `twin_seed`
-    choose the twin; without `twin`, a calibrated bench gets one fitted to its calibration.
     Every laser is off and every shutter closed, both at first and after the block.
+
+    Args:
+        source: A bench file, or a bundled bench's name; "fourier" by default. A bundled bench is
+            always a twin.
+        simulate: Whether to use twins in place of the hardware.
+        twin: The twin's preset: "ideal", "typical" or "rough". It implies `simulate`. Without it,
+            a calibrated bench gets a twin that is fitted to its calibration.
+        twin_seed: The seed from which the twin's flaws are drawn. It implies `simulate`.
+        calibration: The calibration file, if it is not the bench's own.
 
     Raises:
         InputError: The file is missing or wrong.

@@ -15,7 +15,7 @@ from labctl.stored import Tree
 
 
 class SimulatedBench(Bench):
-    """Only checkpoints and tests look behind the devices, at `twins`."""
+    """A bench of twins. Only checkpoints and tests look behind its devices, at `twins`."""
 
     def __init__(self, spec: BenchSpec, table: Mapping[str, Any], noise_seed: int | None) -> None:
         choice, effects = parse_twin(spec, table)

@@ -65,15 +65,19 @@ class DeviceSpec:
 
 @dataclass(frozen=True)
 class BenchSpec:
-    """A bench file, checked. Making one touches no device."""
+    """What a bench file says, checked. `read_bench` makes one, and touches no device."""
 
     path: Path
     table: Tree
     """The file as it was written; `parse_bench` makes the same spec from it."""
     optics: Optics
+    """The [optics] table: `wavelength_m`, `focal_length_m` and `macropixel_m`."""
     devices: Mapping[str, DeviceSpec]
+    """Each device's driver and settings, by role."""
     twin: Tree
+    """The [twin] table, as it was written."""
     calibration_path: Path
+    """Where the hardware's calibration is kept, or will be."""
 
     @property
     def bundled(self) -> bool:
@@ -86,7 +90,7 @@ class BenchSpec:
         return self.path.stem if self.bundled else self.path.name
 
     def settings(self, role: str, expected: type[S]) -> S:
-        """The settings of a device that the caller cannot do without."""
+        """The settings of the device in `role`. Raises InputError unless they are an `expected`."""
         device = self.devices.get(role)
         if device is None or not isinstance(device.settings, expected):
             raise InputError(
@@ -95,7 +99,7 @@ class BenchSpec:
         return device.settings
 
     def wavelength_times_focal_length(self) -> float:
-        """In square metres: the scale of the lens's Fourier transform."""
+        """The scale of the lens's Fourier transform, in square metres."""
         if self.optics.wavelength_m is None or self.optics.focal_length_m is None:
             raise InputError(
                 f"{self.name}: a panel and a camera need [optics] with both keys, as in "
@@ -110,7 +114,7 @@ def bundled_benches() -> dict[str, Path]:
 
 
 def read_bench(source: str | Path) -> BenchSpec:
-    """Read a bench file, or a bundled bench by name."""
+    """Read and check a bench file, or a bundled bench by name. Raises InputError if it is wrong."""
     path, bundled = Path(source), bundled_benches()
     if not path.is_file() and str(source) in bundled:
         path = bundled[str(source)]

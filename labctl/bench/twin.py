@@ -38,16 +38,25 @@ class TwinSeeds:
 
 
 class Twin(ABC, Generic[E]):
-    """A model of some kinds of device, and of the physics that joins them."""
+    """A model of some kinds of device, and of the physics that joins them.
+
+    Subclass it, and register it under the entry points `labctl.twins`.
+
+    Args:
+        spec: The bench file.
+        effects: This twin's part of the [twin] table, as an `effects_type`.
+        clock: The bench's clock.
+        seeds: `hidden` seeds the bench's fixed flaws, and `noise` what varies between readings.
+    """
 
     kinds: ClassVar[frozenset[str]]
-    """A twin that stands in for no kind is part of every bench."""
+    """The kinds of device that it stands in for. With none, it joins every bench."""
     effects_type: ClassVar[type[Settings]]
-    """Its defaults are the ideal twin."""
+    """The keys that it takes under [twin]. Their defaults are the preset `ideal`."""
     typical: ClassVar[Tree]
-    """The typical twin, as a bench file would give it."""
+    """The preset `typical`, as a bench file's [twin] table would give it."""
     rough: ClassVar[Tree | None] = None
-    """A twin with the flaws of a worse table. Without one, `rough` means the typical twin."""
+    """The preset `rough`, with the flaws of a worse bench. Without one, it is `typical`."""
 
     def __init__(self, spec: BenchSpec, effects: E, clock: Clock, seeds: TwinSeeds) -> None:
         self.spec = spec
@@ -59,7 +68,7 @@ class Twin(ABC, Generic[E]):
         """Make the stand-in for the device in `context.role`."""
 
     def connect(self, devices: Mapping[str, Device[Any]]) -> None:
-        """Called once all of the bench's stand-ins have been made."""
+        """Receive all of the bench's stand-ins, by role, once they have been made."""
 
     def mend(self, time_s: float) -> None:
         """Put right whatever had broken by `time_s`, as someone would before resuming a run."""
@@ -70,7 +79,7 @@ class Twin(ABC, Generic[E]):
 
     @abstractmethod
     def restore(self, state: Tree) -> None:
-        """Undo `state`."""
+        """Go on from what `state` returned."""
 
 
 def parse_twin(spec: BenchSpec, table: Mapping[str, Any]) -> tuple[TwinChoice, dict[str, Settings]]:

@@ -35,14 +35,15 @@ _BOUND_KINDS = frozenset({"slm", "camera", "aim_board"})
 
 @dataclass(frozen=True)
 class Finding:
-    """What one routine made of its measurements."""
+    """The result of one calibration routine."""
 
     summary: str
+    """One line for the user."""
     values: Tree
-    """What machines and later routines use."""
+    """The fitted values, by name, which machines and later routines use."""
     plots: list[Plot] = field(default_factory=list)
     twin: Tree = field(default_factory=dict)
-    """The same knowledge as effects for a [twin] table."""
+    """Keys for a [twin] table, which give a fitted twin the flaws that were found."""
 
 
 @dataclass(frozen=True)
@@ -55,17 +56,27 @@ class Entry:
     serial: int
     """Rises with every routine that is run."""
     needs: list[str]
+    """The routines whose findings it used."""
     made_at: str
+    """The time in UTC, in ISO 8601."""
     bench_s: float
+    """The bench time that it took."""
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Findings by routine name: `calibration["dark"]` is that routine's values."""
+    """What has been measured of one bench. `read_calibration` reads it from its file.
+
+    `calibration["dark"]` gives the values that the routine `dark` found, or raises
+    CalibrationError. `"dark" in calibration` says whether it has passed.
+    """
 
     made_with: Tree = field(default_factory=dict)
+    """The bench file's settings that the findings depend on, such as the wavelength."""
     identities: Tree = field(default_factory=dict)
+    """The model and serial number of each panel, camera and board that was measured."""
     entries: Mapping[str, Entry] = field(default_factory=dict)
+    """Each routine's finding and measurements, by its name."""
     skipped: Mapping[str, str] = field(default_factory=dict)
     """The routines that the bench does without, each with the reason."""
 
@@ -118,11 +129,11 @@ class Calibration:
             )
 
     def require_fit(self, spec: BenchSpec) -> None:
-        """Refuse a bench file that has changed in a way that matters."""
+        """Raise CalibrationError if the bench file's settings differ from those in `made_with`."""
         _require_same(self.made_with, _binding(spec), spec)
 
     def require_same_devices(self, bench: Bench) -> None:
-        """Refuse a bench whose panels, camera or board are not those that were calibrated."""
+        """Raise CalibrationError unless the bench has the very devices that were calibrated."""
         _require_same(self.identities, _identities(bench), bench.spec)
 
     def twin_effects(self) -> Tree:
@@ -133,7 +144,7 @@ class Calibration:
         return effects
 
     def stored(self) -> Tree:
-        """As a tree for `labctl.stored.pack`."""
+        """The calibration as plain values and arrays, for `labctl.stored.pack`."""
         entries = {
             name: {
                 **vars(entry),
@@ -148,7 +159,7 @@ class Calibration:
 
     @classmethod
     def from_stored(cls, tree: Tree, source: object) -> Calibration:
-        """Undo `stored`, for any released version. `source` names the file in errors."""
+        """Make one again from what any release's `stored` returned. Errors name `source`."""
         if tree.get("format") != FORMAT:
             raise InputError(f"{source} is not a calibration. `labctl calibrate` makes one.")
         require_readable(tree.get("version"), FORMAT_VERSION, source)

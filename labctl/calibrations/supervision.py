@@ -1,4 +1,4 @@
-"""Keeping an eye on the devices while a routine or a check measures."""
+"""Polling the devices, and repeating lost readings, while a routine or a check measures."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -39,7 +39,7 @@ def supervised(bench: Bench, measure: Callable[[], T], heed: Heed | None = None)
 
 @contextmanager
 def devices_first(bench: Bench) -> Iterator[None]:
-    """Before a measurement is blamed, ask the devices: "no light" may be a tripped interlock."""
+    """Poll the devices before passing on a CalibrationError: "no light" may be an interlock."""
     try:
         yield
     except CalibrationError:

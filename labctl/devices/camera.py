@@ -16,12 +16,14 @@ from labctl.settings import Metres, Seconds, with_unit
 
 
 class CameraSettings(DeviceSettings):
-    """A camera's sensor, bit depth and range of exposures."""
+    """The keys that every camera takes in a bench file: its sensor, bit depth and exposures."""
 
     rows: int = Field(ge=1, le=16384)
     cols: int = Field(ge=1, le=16384)
     pitch_m: Metres = Field(gt=0)
+    """The distance between neighbouring pixels."""
     bits: int = Field(ge=1, le=16)
+    """The depth of the counts, which may be less than that of the words that carry them."""
     min_exposure_s: Seconds = Field(default=1e-5, gt=0)
     max_exposure_s: Seconds = Field(default=1.0, gt=0)
     window: Window | None = None
@@ -57,14 +59,22 @@ class Frame(NamedTuple):
     counts: Ints
     """Linear counts from 0 to full scale, as uint16, in an array that nothing will reuse."""
     number: int | None = None
-    """The camera's own count of exposures, if it keeps one. It gives stale frames away."""
+    """The camera's own count of exposures, if it keeps one. A frame is stale unless it rises."""
 
 
 S = TypeVar("S", bound=CameraSettings)
 
 
 class Camera(Device[S], ABC):
-    """A camera. Each exposure starts after the bench's last change has settled."""
+    """A camera. Each exposure starts after the bench's last change has settled.
+
+    A driver implements `_set_exposure` and `_capture`.
+
+    Attributes:
+        shape: The whole sensor's (rows, columns).
+        area: The window of the sensor that may be read.
+        full_scale: The count that a saturated pixel reads.
+    """
 
     kind = "camera"
     settings_type = CameraSettings
@@ -77,7 +87,7 @@ class Camera(Device[S], ABC):
         self.area = settings.area
         self.full_scale = settings.full_scale
         self.latest: tuple[tuple[Window, ...], Ints] | None = None
-        """The last windows read, and their counts, for onlookers."""
+        """The last windows read, and their counts, for the live page."""
         self._exposure_s = min(max(1e-3, settings.min_exposure_s), settings.max_exposure_s)
         self._last_number: int | None = None
         self._checked_windows: tuple[Window, ...] | None = None
@@ -115,7 +125,12 @@ class Camera(Device[S], ABC):
         return counts
 
     def grab_many(self, windows: Sequence[Window]) -> Ints:
-        """Expose once, and return windows of one size as (count, rows, columns)."""
+        """Expose once, and return the uint16 counts in several windows, as (count, rows, columns).
+
+        Raises:
+            InputError: The windows differ in size, or one reaches outside `area`.
+            TransientError: The frame was lost or stale.
+        """
         if windows is not self._checked_windows:
             self._checked_windows = self._checked(tuple(windows))
         checked = self._checked_windows

@@ -7,7 +7,11 @@ from typing_extensions import override
 
 
 class Clock(ABC):
-    """Tells the seconds since the bench was opened, and waits for the light to settle."""
+    """The bench's time, in seconds since it was opened. Every wait goes through it.
+
+    A device that changes the light calls `unsettle`, and one that measures the light calls
+    `wait_until_settled` first.
+    """
 
     def __init__(self) -> None:
         self._settled_s = 0.0
@@ -24,7 +28,7 @@ class Clock(ABC):
     def _set(self, time_s: float) -> None: ...
 
     def jump_to(self, time_s: float) -> None:
-        """Continue from a saved moment, at which nothing was left to settle."""
+        """Set the time, with nothing left to settle. A resumed run continues its clock so."""
         self._set(time_s)
         self._settled_s = time_s
 

@@ -49,12 +49,15 @@ def call_directly(limit_s: float, hook: Callable[..., T], *args: Any) -> T:
 
 @dataclass(frozen=True)
 class Context:
-    """What a device is told about the bench that it is on."""
+    """What a device is told about the bench that it is on. The bench makes one for each device."""
 
     role: str
+    """The device's name in the bench file, such as "camera"."""
     clock: Clock
     wavelength_m: float | None = None
+    """From the bench file's [optics], if it is given there."""
     call: Caller = call_directly
+    """Runs the device's hooks; on hardware, on the device's own thread and within a time limit."""
 
 
 S = TypeVar("S", bound=DeviceSettings)
@@ -65,6 +68,14 @@ class Device(Generic[S]):
 
     A driver or twin implements the hooks, whose names start with an underscore. Creating a device
     touches nothing; `open` does.
+
+    Attributes:
+        kind: Which interface it has, such as "camera".
+        settings_type: The class of the keys that it takes in a bench file.
+        settings: Those keys, checked.
+        role: Its name in the bench file.
+        clock: The bench's clock, through which it must do any waiting.
+        identity: Its model and serial number, once it is open.
     """
 
     kind: ClassVar[str]

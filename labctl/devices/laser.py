@@ -45,7 +45,11 @@ S = TypeVar("S", bound=LaserSettings)
 
 
 class Laser(LightSwitch[S], ABC):
-    """A laser whose set point never exceeds its `max_power`. Powers are in watts."""
+    """A laser whose set point never exceeds its `max_power`. Powers are in watts.
+
+    It is off after opening, and is switched off before closing. A driver implements `_get_power`,
+    `_set_power`, `_is_emitting` and `_set_emission`.
+    """
 
     kind = "laser"
     settings_type = LaserSettings
@@ -68,7 +72,7 @@ class Laser(LightSwitch[S], ABC):
 
     @property
     def power_w(self) -> float:
-        """The set point."""
+        """The set point, as the laser reports it. Setting one over the limit raises InputError."""
         return self._call(self._get_power)
 
     @power_w.setter
@@ -92,7 +96,12 @@ class Laser(LightSwitch[S], ABC):
         return self._call(self._is_emitting)
 
     def enable(self) -> None:
-        """Return once the laser is emitting. One that already is gets no command."""
+        """Switch on, and return once the laser is emitting. One that already is gets no command.
+
+        Raises:
+            InterlockError: An interlock is open, or has been since the bench was opened.
+            DeviceError: No light came within `start_timeout`, or it was switched off meanwhile.
+        """
         self.latch.require_clear()
         self._want_light()
         try:

@@ -79,7 +79,7 @@ class LightSwitch(Device[S], ABC):
         self.make_safe()
 
     def hold_dark(self) -> None:
-        """Note that the caller wants darkness; see `on_behalf_of`. Nothing is sent."""
+        """Note that the caller wants darkness, which no other program may end. Nothing is sent."""
         self._dark_for.add(_program.get())
 
     def require_light_allowed(self) -> None:
@@ -115,7 +115,7 @@ class LightSwitch(Device[S], ABC):
         return super().status()
 
     def make_safe(self) -> None:
-        """Go dark with no questions asked first, and confirm it."""
+        """Switch off or close at once, and wait for the device to confirm that it is dark."""
         self._wants_light = False
         self.may_be_lit = True
         self._call(self._switch_off)

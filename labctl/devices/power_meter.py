@@ -9,7 +9,7 @@ S = TypeVar("S", bound=DeviceSettings)
 
 
 class PowerMeter(Device[S], ABC):
-    """An optical power meter."""
+    """An optical power meter. A driver implements `_read`, which returns watts."""
 
     kind = "power_meter"
 

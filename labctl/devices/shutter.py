@@ -11,7 +11,10 @@ S = TypeVar("S", bound=DeviceSettings)
 
 
 class Shutter(LightSwitch[S], ABC):
-    """A shutter in the beam. It is closed after opening the bench, and before closing it."""
+    """A shutter in the beam. It blocks the beam when the bench opens, and before it closes.
+
+    A driver implements `_is_blocking` and `_set_blocking`.
+    """
 
     kind = "shutter"
 

@@ -18,12 +18,14 @@ _MOST_STROKE_ERROR = 256
 
 
 class SlmSettings(DeviceSettings):
-    """A panel's active area, bit depth and timing."""
+    """The keys that every SLM takes in a bench file: its active area, bit depth and timing."""
 
     rows: int = Field(ge=16, le=8192)
     cols: int = Field(ge=16, le=8192)
     pitch_m: Metres = Field(gt=0)
+    """The distance between neighbouring pixels."""
     bits: int = Field(ge=1, le=16)
+    """Grey levels run from 0 to 2**bits - 1."""
     two_pi_level: float = Field(gt=0)
     """The grey level that the maker says gives a phase of 2 pi at the bench's wavelength."""
     settle_s: Seconds = Field(default=0.3, ge=0)
@@ -56,15 +58,15 @@ class SlmSettings(DeviceSettings):
 
 
 class Patches(NamedTuple):
-    """Rectangles of one size. Where they overlap, the later one wins."""
+    """Rectangles of grey levels, all of one size, and where they go. The later of two wins."""
 
     corners: Ints
     """(count, 2): each patch's top row and left column."""
     levels: Ints
-    """(count, rows, columns)"""
+    """(count, rows, columns): each patch's grey levels."""
 
     def paste_into(self, frame: Array) -> bool:
-        """Paste all patches, or none if any lies outside the frame."""
+        """Write the patches into `frame`. If any lies outside it, write none and return False."""
         return _paste(frame, self.corners, self.levels)
 
 
@@ -74,7 +76,11 @@ S = TypeVar("S", bound=SlmSettings)
 class Slm(Device[S], ABC):
     """A spatial light modulator. It shows integer grey levels.
 
-    The bench's next measurement waits for them to settle.
+    The bench's next measurement waits for them to settle. A driver implements `_show`.
+
+    Attributes:
+        shape: The panel's (rows, columns).
+        settle_s: The wait after each pattern: the bench file's, until calibration measures it.
     """
 
     kind = "slm"
@@ -107,7 +113,16 @@ class Slm(Device[S], ABC):
         self.clock.unsettle(self.settle_s)
 
     def show_patches(self, corners: ArrayLike, levels: ArrayLike) -> None:
-        """Change some rectangles, as described by `Patches`, and keep the rest."""
+        """Change some rectangles of the pattern, and keep the rest.
+
+        Args:
+            corners: (count, 2): each rectangle's top row and left column.
+            levels: (count, rows, columns): their integer grey levels. Where two overlap, the later
+                one wins.
+
+        Raises:
+            InputError: A rectangle reaches beyond the panel, or has levels that the panel lacks.
+        """
         patches = Patches(np.asarray(corners), self._checked(levels))
         if (
             patches.levels.ndim != 3

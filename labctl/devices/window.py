@@ -14,7 +14,7 @@ class Window(NamedTuple):
 
     @classmethod
     def around(cls, row: float, col: float, rows: int, cols: int | None = None) -> "Window":
-        """The window of the given size whose centre is nearest to (row, col)."""
+        """The window whose centre is nearest to (row, col). Without `cols`, it is a square."""
         cols = rows if cols is None else cols
         return cls(round(row - (rows - 1) / 2), round(col - (cols - 1) / 2), rows, cols)
 
@@ -38,7 +38,7 @@ class Window(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(rows, columns)"""
+        """Its size, as (rows, columns)."""
         return self.rows, self.cols
 
     @property

@@ -24,11 +24,23 @@ _GOLDEN_RATIO = 0.618034
 
 
 class Canvas:
-    """A cell set to the value v sends the field v * `illumination` into its carrier's spot.
+    """Draws a complex amplitude in each cell of a grid on the phase panel.
 
-    The amplitude panel, if there is one, gives each cell an envelope. What the envelope leaves to
-    be taken off is done in phase: alternate rows lead and lag by arccos(|v| / envelope).
-    Making a canvas blanks the panels. Cells start blank, sending their light to the zero order.
+    Each cell shows a blazed grating, its carrier. Set to the value v, it sends the field
+    v * `illumination` into that grating's spot. The wavefront and the panel's response are
+    corrected, as far as they have been calibrated.
+
+    The amplitude panel, if there is one, gives each cell an envelope. The rest of |v| is made by
+    double-phase encoding: alternate rows lead and lag by arccos(|v| / envelope). Making a canvas
+    blanks the panels. Cells start blank, sending their light to the zero order.
+
+    Args:
+        bench: An open Fourier bench.
+        calibration: Its calibration.
+        grid: The cells, which the methods name by their numbers, row by row.
+        carriers: In cycles per pixel, one (down, across) pair, or one for each cell.
+        paired: Whether rows lead, lag, lag and lead. That keeps a cell's light centred on it,
+            which matters across a zone, but throws the rest away at twice as many places.
     """
 
     def __init__(
@@ -39,11 +51,6 @@ class Canvas:
         carriers: ArrayLike,
         paired: bool = False,
     ) -> None:
-        """`carriers`, in cycles per pixel, is one (down, across) pair or one for each cell.
-
-        With `paired`, rows lead, lag, lag and lead. That keeps a cell's light centred on it, which
-        matters across a zone, but throws it away at twice as many places.
-        """
         self.grid = grid
         self._corners = grid.corners
         self._phase = PhasePanel(bench, calibration)
@@ -62,12 +69,15 @@ class Canvas:
             self._amplitude.fill(0)
 
     def carry(self, carriers: ArrayLike) -> None:
-        """Give other carriers to the cells, from when each is next `set`."""
+        """Change the cells' carriers. Each cell shows its new one when it is next `set`."""
         turns = _gratings(self.grid, carriers, *self.grid.pixels) - self._wavefront_turns
         self._carrier_turns[self.grid.window.slices] = turns % 1
 
     def illuminate(self, envelope: ArrayLike) -> None:
-        """Give each cell the largest magnitude, up to 1, that `set` will then ask of it."""
+        """Show `envelope` on the amplitude panel, if there is one.
+
+        It is the largest magnitude, up to 1, that `set` will ask of each cell, or of all.
+        """
         if self._amplitude:
             wanted = np.broadcast_to(np.ravel(envelope), self._envelope.shape) * _HEADROOM
             shown = self._amplitude.draw(self.grid.window, wanted.reshape(self.grid.shape))
@@ -80,7 +90,10 @@ class Canvas:
             self._draw(cells)
 
     def linearised(self, cells: Ints, values: Floats) -> Floats:
-        """What to `set` so as to get real `values`, on a `paired` canvas, by the measured curve."""
+        """The values to `set` so that `cells` send these real `values`. Nothing is shown.
+
+        It inverts the transfer curve that the routine `response` measures on a `paired` canvas.
+        """
         if self._transfer is None:
             return values
         (asked, given), envelope = self._transfer, self._envelope[cells]
@@ -88,10 +101,11 @@ class Canvas:
         return np.asarray(np.copysign(sizes, values))
 
     def trimmed(self, cells: Ints, values: Array) -> Complexes:
-        """What to `set` so as to get `values`, up to a common factor, on the calibrated panel.
+        """The values to `set` so that `cells` send `values`, up to a common factor.
 
-        Throwing light away makes steep steps of phase, whose crosstalk the stroke is too short to
-        undo, so a cell gives a little more or less than it was set to. Nothing is shown.
+        Double-phase encoding makes steep steps of phase, whose crosstalk the stroke is too short
+        to undo, so a cell sends a little more or less than it was set to. This predicts that from
+        the calibrated panel, and takes no frame. `Readout.trim` measures what is then left.
         """
         asked = best = np.array(values, np.complex128)
         if self._amplitude:
@@ -105,6 +119,7 @@ class Canvas:
         return best
 
     def _expected(self, cells: Ints, values: Complexes) -> Complexes:
+        """The field that each of `cells` would send, by the calibrated model of the panel."""
         grid, turns = self.grid, np.zeros_like(self._phase.turns)
         self._encode(turns, cells, values)
         slip = (

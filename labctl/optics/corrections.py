@@ -14,4 +14,4 @@ CORRECTIONS = (
     "leakage",
     "pace",
 )
-"""The routines whose findings these tools use. Without one, they go by the bench file."""
+"""The names of the routines whose findings `labctl.optics` uses, for a machine's `routines`."""

@@ -16,7 +16,15 @@ _DEFAULT_MACROPIXEL_PX = 16
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells are numbered row by row. `top`, `left` and `size` are in pixels."""
+    """A rectangle of square cells on the phase panel, numbered row by row.
+
+    Attributes:
+        top: The first cell's first row of pixels.
+        left: Its first column of pixels.
+        size: The side of a cell, in pixels.
+        rows: How many cells there are down.
+        cols: How many there are across.
+    """
 
     top: int
     left: int
@@ -26,7 +34,7 @@ class Grid:
 
     @property
     def shape(self) -> Shape:
-        """In cells."""
+        """Its (rows, columns) of cells."""
         return self.rows, self.cols
 
     @property
@@ -42,12 +50,12 @@ class Grid:
 
     @property
     def corners(self) -> Ints:
-        """(cells, 2): each cell's first pixel."""
+        """(cells, 2): the row and column of each cell's first pixel."""
         places = np.indices(self.shape).reshape(2, -1).T
         return np.ascontiguousarray(places * self.size + (self.top, self.left))
 
     def middle(self, rows: int, cols: int, size: int | None = None) -> "Grid":
-        """Another grid with the same centre."""
+        """A grid of `rows` x `cols` cells with the same centre, and by default the same `size`."""
         size = size or self.size
         window = Window.around(*self.window.centre, rows * size, cols * size)
         return replace(self, top=window.top, left=window.left, size=size, rows=rows, cols=cols)
@@ -59,7 +67,10 @@ def amplitude_shift_m(calibration: Calibration) -> Floats:
 
 
 def macropixel_grid(spec: BenchSpec, calibration: Calibration | None = None) -> Grid:
-    """All the macropixels that light can reach. Calibration moves them, but keeps their number."""
+    """The grid of all the macropixels that light can reach through the bench's panels.
+
+    A calibration moves it by the shift between the panels, but never changes its shape.
+    """
     panel = spec.settings("slm", SlmSettings)
     size, extent_px = _macropixel_px(spec, panel), np.array(panel.shape, float)
     if "amplitude_slm" in spec.devices:

@@ -12,10 +12,11 @@ from labctl.optics.meter import EnergyMeter
 
 
 class Hamiltonian:
-    """Call it with (..., spins) of +-1 to get measured energies of shape (...).
+    """A problem's energy, as a function measured by light. `Optics.hamiltonian` makes one.
 
-    The energy is in the problem's units, and lower is better: it is the objective, or its negative
-    if that is maximised, with any penalties. `Optics.hamiltonian` makes one.
+    Call it with states of shape (..., spins), of +-1, to get energies of shape (...). They are in
+    the problem's units, and lower is better: the objective, or its negative if that is maximised,
+    with any penalties.
     """
 
     def __init__(self, meter: EnergyMeter, measure: Callable[[list[Ints]], list[Floats]]) -> None:
@@ -23,12 +24,12 @@ class Hamiltonian:
         self.spins: int = meter.spins
         """The length of a state. Constraints can make it differ from the problem's size."""
         self.states_per_frame: int = meter.batch
-        """So many states cost the bench time of one."""
+        """How many states are measured together, in the bench time of one."""
         self.notes: list[str] = list(meter.notes)
         """How the problem is shown, where that departs from what was given."""
 
     def __call__(self, states: ArrayLike) -> Any:
-        """Measure the states. Units that are left over measure them again, for a better mean.
+        """Measure the states' energies. Room to spare in a frame is used to repeat and average.
 
         Raises:
             InputError: The states have the wrong length, or values other than +-1.

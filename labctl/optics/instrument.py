@@ -51,7 +51,7 @@ class Optics:
     """
 
     retries = 5
-    """How often one measurement is repeated after passing faults."""
+    """How many times a measurement is repeated, at most, after a lost or clipped frame."""
     drift_interval_s = 900.0
     """The bench time after which drift is corrected, before the next frame."""
 
@@ -80,10 +80,13 @@ class Optics:
     def hamiltonian(self, problem: Problem, **settings: Any) -> Hamiltonian:
         """Put a problem on the bench, and return the function that measures its energies.
 
-        A spatial problem is read through a reference image, one state a frame, and takes the
-        setting `spin_size`. Any other is split into components, with as many states in a frame as
-        fit. It takes `states_per_frame`, and `pspim`'s settings for the layout and constraints.
         Several can be in use at once; changing between them redraws the panels.
+
+        Args:
+            problem: A spatial problem is read through a reference image, one state a frame. Any
+                other is split into components, with as many states in a frame as fit.
+            **settings: For a spatial problem, `spin_size`. For any other, `states_per_frame` and
+                the keys of `ComponentSettings`.
 
         Raises:
             InputError: The problem does not fit this bench, or a setting is wrong.
@@ -115,7 +118,10 @@ class Optics:
     def multiplier(self, matrix: Any, tolerance: float = 0.025) -> Multiplier:
         """Put a real, signed matrix on the bench, and return the function that applies it by light.
 
-        If trial products err by more than `tolerance`, up to 900 frames go on trimming the drawing.
+        Args:
+            matrix: An array, or a sparse matrix.
+            tolerance: If trial products err by more than this share of their spread, up to 900
+                frames are spent on measuring and correcting the errors.
 
         Raises:
             InputError: It is no matrix of finite numbers, or does not fit this bench.

@@ -51,12 +51,13 @@ class Brightness(NamedTuple):
 
 
 class LightWatch(ABC):
-    """The base of an instrument whose readings are watched.
+    """The base of `Readout` and `Correlator`, which notices when the light goes or leaps.
 
-    A frame that is lit, and about as bright as expected, vouches for itself and those before it.
-    One that is far off is checked against a known pattern at once, and read again. A frame that is
-    rightly dark, as at the optimum of a number partition, proves nothing, and leaves the
-    instrument `in_doubt`. So call `confirm_light` before you hand on the last readings.
+    Each frame's brightness is compared with what its pattern should give. If it is far off, a
+    known bright pattern is shown at once: LightError is raised if that is off too, and otherwise
+    the frame is read again. A frame that is rightly dark, as at the optimum of a number partition,
+    proves nothing, and leaves the instrument `in_doubt` until a bright one follows. So call
+    `confirm_light` before you rely on the last readings.
     """
 
     def __init__(self, bench: Bench, calibration: Calibration) -> None:

@@ -14,23 +14,29 @@ from labctl.devices import CameraSettings, SlmSettings, Window
 
 @dataclass(frozen=True)
 class CameraMap:
-    """pixel = origin_px + px_per_cycle @ frequency, with frequency in cycles per panel pixel."""
+    """Where on the camera a grating's first order falls.
+
+    The place is `origin_px + px_per_cycle @ frequency`, as (row, column). Frequencies are
+    (down, across), in cycles per pixel of the phase panel.
+    """
 
     origin_px: Floats
+    """Where the zero order falls."""
     px_per_cycle: Floats
+    """(2, 2): the camera's scale, rotation, shear and mirroring."""
     blocked_px: float = 0.0
     """How far from the zero order a beam stop's shadow reaches."""
 
     @classmethod
     def nominal(cls, spec: BenchSpec) -> "CameraMap":
-        """As the bench file implies, with the camera upright and centred on the zero order."""
+        """The map that the bench file implies, for an upright camera centred on the zero order."""
         panel, camera = spec.settings("slm", SlmSettings), spec.settings("camera", CameraSettings)
         scale = spec.wavelength_times_focal_length() / (camera.pitch_m * panel.pitch_m)
         return cls(np.array(camera.area.centre), scale * np.eye(2))
 
     @classmethod
     def of(cls, spec: BenchSpec, calibration: Calibration) -> "CameraMap":
-        """As calibrated, or else nominal."""
+        """The map that the routine `geometry` measured, or without it the `nominal` one."""
         if "geometry" not in calibration:
             return cls.nominal(spec)
         found = calibration["geometry"]
@@ -38,15 +44,18 @@ class CameraMap:
 
     @property
     def scale(self) -> float:
-        """A spot from an aperture of n panel pixels has its first null scale / n pixels away."""
+        """Camera pixels per unit of frequency.
+
+        The spot of an aperture n panel pixels wide has its first null `scale / n` pixels away.
+        """
         return float(np.sqrt(abs(np.linalg.det(self.px_per_cycle))))
 
     def pixels(self, frequencies: ArrayLike) -> Floats:
-        """Where the spots of (..., 2) gratings fall."""
+        """The (..., 2) places on the sensor where gratings of these frequencies put their spots."""
         return np.asarray(self.origin_px + np.asarray(frequencies) @ self.px_per_cycle.T)
 
     def frequencies(self, pixels: ArrayLike) -> Floats:
-        """The gratings whose spots fall on (..., 2) places of the sensor."""
+        """The (..., 2) frequencies of the gratings whose spots fall on these places."""
         return np.asarray(
             (np.asarray(pixels) - self.origin_px) @ np.linalg.inv(self.px_per_cycle).T
         )

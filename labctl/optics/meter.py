@@ -11,20 +11,26 @@ from labctl.stored import Tree
 
 
 class Meter(ABC):
-    """Something laid out on a bench to be measured. Making one touches no device."""
+    """A problem or a matrix, laid out for a bench and measured on it.
+
+    Making one plans the layout and touches no device; `attach` then puts it on the panels.
+    """
 
     @abstractmethod
     def attach(self, bench: Bench, calibration: Calibration, saved: Tree | None = None) -> None:
-        """Put it on the bench. With `saved`, from `state`, nothing is measured again."""
+        """Draw it on an open bench, and find its light on the camera.
+
+        With `saved`, which `state` returned earlier, nothing is measured again.
+        """
 
     @property
     @abstractmethod
     def instrument(self) -> LightWatch:
-        """What reads the camera, and watches the light, once attached."""
+        """The `Readout` or `Correlator` that it measures with, once it is attached."""
 
     @abstractmethod
     def correct_drift(self) -> Tree:
-        """Measure and correct slow changes of the light, and return what was found."""
+        """Correct for slow changes of the light. Returns their `power_change` and `moved_px`."""
 
     @abstractmethod
     def state(self) -> Tree:
@@ -49,7 +55,7 @@ class EnergyMeter(Meter):
 
     @abstractmethod
     def energies(self, states: Ints) -> Floats:
-        """Measure (batch, spins) states. After a TransientError, call again."""
+        """Measure the energies of (batch, spins) states. After a TransientError, call again."""
 
     @abstractmethod
     def exact(self, state: Ints) -> float:

@@ -11,16 +11,17 @@ from labctl.optics.parallel.products import ProductMeter
 
 
 class Multiplier:
-    """Call it with x of shape (..., columns), within [-1, 1], to get `matrix @ x` as (..., rows).
+    """A matrix, as a function that applies it by light. `Optics.multiplier` makes one.
 
-    A vector of +-1 that differs little from the one before takes one frame, and any other two.
-    `Optics.multiplier` makes one.
+    Call it with x of shape (..., columns), within [-1, 1], to get `matrix @ x` as (..., rows). A
+    vector of +-1 that differs little from the one before takes one frame for each set of rows, and
+    any other vector two.
     """
 
     def __init__(self, meter: ProductMeter, measure: Callable[[Floats], list[Floats]]) -> None:
         self._measure = measure
         self.shape: tuple[int, ...] = meter.shape
-        """The matrix's."""
+        """The matrix's (rows, columns)."""
         self.frames: int = meter.frames
         """Into how many sets of rows the matrix is split, to fit the panel."""
 

@@ -66,7 +66,7 @@ class PhasePanel:
         self.slm.show_patches(*self._patches(self.turns, corners - self._reach, rows, cols))
 
     def expected_turns(self, turns: Floats, window: Window) -> Floats:
-        """The phase that the light would get in `window`, if `turns` were drawn."""
+        """The phase that light would get in `window` if `turns` were drawn. Nothing is shown."""
         around = window.grown(len(self._taps) // 2).overlap(self.whole)
         levels = self._patches(turns, np.array([around[:2]]), *around.shape).levels[0]
         phase = self._response_turns[levels] - np.float32(self._lowest_turn)

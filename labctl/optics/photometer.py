@@ -31,15 +31,22 @@ _CLIPPED_FILL = 0.99  # some cameras clip a little below their nominal full scal
 
 
 class Spot(NamedTuple):
-    """Where a spot is on the sensor, as (row, column), and how bright."""
+    """A spot of light on the camera."""
 
     position_px: Floats
+    """The (row, column) of its peak, to a fraction of a pixel."""
     peak: float
-    """Counts per second."""
+    """Counts per second at that peak."""
 
 
 class Photometer:
-    """The bench's camera, with its dark level and hot pixels known."""
+    """Reads the bench's camera with the dark level subtracted and hot pixels patched over.
+
+    Args:
+        bench: An open bench with a camera.
+        calibration: It must have the routine `dark`.
+        longest_s: The longest exposure to use.
+    """
 
     def __init__(
         self, bench: Bench, calibration: Calibration, longest_s: float = LONGEST_EXPOSURE_S
@@ -60,16 +67,16 @@ class Photometer:
         return float(self._black + self._stray_per_s * self.camera.exposure_s)
 
     def expose(self, exposure_s: float) -> None:
-        """Set the nearest exposure that is allowed."""
+        """Set the exposure, held between `shortest_s` and `longest_s`."""
         self.camera.exposure_s = min(max(exposure_s, self.shortest_s), self.longest_s)
 
     def hot_in(self, window: Window) -> Ints:
-        """(count, 2): the hot pixels, from the window's corner."""
+        """(count, 2): the hot pixels within a window, counted from its corner."""
         places = self._hot_pixels - window[:2]
         return np.asarray(places[np.all((places >= 0) & (places < window.shape), axis=1)])
 
     def counts(self, window: Window) -> tuple[Floats, bool]:
-        """Counts above dark, with hot pixels patched over, and whether any other is clipped."""
+        """Take a frame. Return the window's counts above dark, and whether any is clipped."""
         counts, clipped = self.counts_in((window,))
         return counts[0], clipped
 
@@ -83,7 +90,7 @@ class Photometer:
         return images - np.float32(self.dark_level), bool(images.max() >= self.clipped_level)
 
     def read(self, window: Window) -> Floats:
-        """Counts per second at the present exposure."""
+        """Take a frame at the present exposure, in counts per second, or raise SaturationError."""
         counts, clipped = self.counts(window)
         if clipped:
             exposure = with_unit(self.camera.exposure_s, "s")
@@ -91,7 +98,11 @@ class Photometer:
         return counts / np.float32(self.camera.exposure_s)
 
     def look(self, window: Window, *, may_be_dark: bool = False) -> Floats:
-        """Counts per second, at an exposure found to suit the brightest pixel."""
+        """Adjust the exposure to the brightest pixel, and return the window in counts per second.
+
+        Raises:
+            CalibrationError: It is too bright at any exposure, or dark without `may_be_dark`.
+        """
         image: Floats = self.look_at_many((window,), may_be_dark=may_be_dark)[0]
         return image
 

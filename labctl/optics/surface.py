@@ -19,7 +19,7 @@ class Surface:
 
     @classmethod
     def of(cls, wavefront: Tree, name: str) -> "Surface":
-        """`name` is "waves" or "log_amplitude"."""
+        """One of the maps that the routine `wavefront` found: "waves" or "log_amplitude"."""
         return cls(Window(*wavefront["area"]), wavefront[name])
 
     def on(self, rows: Floats, cols: Floats) -> Floats:

@@ -1,10 +1,13 @@
-"""Conformance suites, which every driver and twin passes. They need pytest only to be run.
+"""Conformance suites, which every driver and twin passes.
 
-class TestOurCamera(CameraSuite):
-    @pytest.fixture
-    def bench(self):
-        with labctl.open_bench("bench.toml") as bench:
-            yield bench
+`labctl check --conformance` runs them on a bench file. For pytest, inherit from one, and give it
+an open bench:
+
+    class TestOurCamera(CameraSuite):
+        @pytest.fixture
+        def bench(self):
+            with labctl.open_bench("bench.toml") as bench:
+                yield bench
 """
 
 from labctl.testing.aim_board import AimBoardSuite

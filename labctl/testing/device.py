@@ -34,6 +34,7 @@ class DeviceSuite:
     """
 
     role: ClassVar[str]
+    """The name, in the bench file, of the device to test."""
 
     def test_says_what_it_is(self, bench: Bench) -> None:
         """Its identity is an `Identity` of text."""

@@ -77,7 +77,7 @@ class FaultEffects(Settings):
 
 
 class Faults(Twin[FaultEffects]):
-    """Stands in for no device, but between every device and its hooks."""
+    """Injects faults. It stands in for no device, but intercepts every device's hooks."""
 
     kinds = frozenset()
     effects_type = FaultEffects

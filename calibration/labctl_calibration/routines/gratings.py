@@ -24,7 +24,7 @@ class GratingOptions(Settings):
 
 
 class Gratings(Routine):
-    """Every parallel-SPIM run repeats this measurement for its own units."""
+    """Finds the spots of a standard layout, as every parallel-SPIM run does for its own units."""
 
     roles = ("slm", "camera")
     needs = ("geometry", "phase", "amplitude", "shift", "wavefront")

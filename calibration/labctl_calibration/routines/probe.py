@@ -63,7 +63,7 @@ class ProbeRoutine(Routine):
         return Window(top, left, side, side)
 
     def small_square(self) -> Window:
-        """One over which even a warped wavefront is flat, and whose spot suits the sensor."""
+        """A square over which even a warped wavefront is flat, and whose spot suits the sensor."""
         nominal, sensor = CameraMap.nominal(self.bench.spec), self.photometer.camera.area
         sharp_enough = _SPOTS_ACROSS_SENSOR * nominal.scale / min(sensor.shape)
         side = max(min(self.area.shape) / 8, sharp_enough, _LEAST_PROBE_PX)

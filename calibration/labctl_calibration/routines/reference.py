@@ -49,8 +49,9 @@ class ReferenceOptions(Settings):
 
 
 class Reference(Routine):
-    """Runs take the carrier and the flatness from here, and solve for their own weights.
+    """Fits a zone's response to the speckle of known patterns, and makes a reference image.
 
+    Runs take the carrier and the flatness from here, and solve for their own weights. The finding's
     `weights` is the reference image that was asked for, on the pixels of `window`.
     """
 

@@ -16,7 +16,7 @@ _MAX_POWER = 0.3
 
 
 class Unmodulated(ProbeRoutine):
-    """It interferes with the rest, so the light of a flat panel beats with the grey level."""
+    """A flat panel's zero order beats with the grey level, since both kinds of light interfere."""
 
     needs = ("phase",)
     after = ("dark", "geometry", "settling")

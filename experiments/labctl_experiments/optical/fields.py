@@ -1,4 +1,4 @@
-"""What the machines share that steer by every variable's local field, measured in one product."""
+"""The base of the machines that steer by local fields, all measured in one optical product."""
 
 from typing import TypeVar
 
@@ -21,6 +21,7 @@ class FieldSettings(EncodingSettings):
     """How a problem's couplings are read."""
 
     max_exposure_s: Seconds = Field(default=LONGEST_EXPOSURE_S, gt=0)
+    """The longest exposure that a frame may take."""
 
 
 S = TypeVar("S", bound=FieldSettings)

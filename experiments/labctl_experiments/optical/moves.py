@@ -24,6 +24,7 @@ class MoveSettings(Settings):
     move: Annotated[
         str | OwnMove | None, *name_or_function("single", "several", "block", "swap")
     ] = None
+    """One of "single", "several", "block" and "swap", or a function of your own."""
     move_size: int | None = Field(default=None, ge=1)
     """The moves "several" and "block" flip from one spin up to this many; 4 by default."""
     magnetisation: float | None = Field(default=None, ge=-1, le=1)

@@ -19,8 +19,11 @@ class ScheduleSettings(Settings):
     """The keys of [machine] that choose the temperatures."""
 
     schedule: Annotated[str | Schedule, *name_or_function("falling", "constant")] = "falling"
+    """Either "falling", geometrically; "constant"; or a function of the progress, from 0 to 1."""
     temperature: PositiveFloat | None = None
+    """At the start, in the problem's units. By default it is scaled to the problem."""
     final_temperature: PositiveFloat | None = None
+    """Where a "falling" schedule ends."""
 
 
 def metropolis(rise: float, temperature: float, uniform: float) -> bool:
@@ -31,7 +34,10 @@ def metropolis(rise: float, temperature: float, uniform: float) -> bool:
 def plan_schedule(
     settings: ScheduleSettings, scale: float, usual: tuple[float, float, float]
 ) -> Schedule:
-    """`usual` has the default first, last and constant temperatures, as multiples of `scale`."""
+    """The schedule that the settings ask for.
+
+    `usual` has the default first, last and constant temperatures, as multiples of `scale`.
+    """
     first, last, constant = usual
     if callable(own := settings.schedule):
         if settings.temperature or settings.final_temperature:

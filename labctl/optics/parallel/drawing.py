@@ -19,10 +19,12 @@ class Drawing(NamedTuple):
     cells: Ints
     envelope: Floats
     up: Complexes
+    """What each cell is set to for a spin of +1; `down` is for -1."""
     down: Complexes
     gain: Floats
     """Relative to that of amplitudes of 1, which are levelled to the unit's dimmest cell."""
     floor: Floats
+    """The light that does not interfere with the spins', to be taken off each reading."""
 
 
 class Drawings:
@@ -52,7 +54,11 @@ class Drawings:
             self.set_trim(amplitudes, Trim(*parts))
 
     def illuminate(self, amplitudes: Floats, trimmed: bool = True) -> Drawing:
-        """Show the amplitudes' envelope, and return what the cells are then to be set to."""
+        """Show the amplitudes' envelope, and return what the cells are then to be set to.
+
+        Two corrections go into that: the measured `Trim`, unless `trimmed` is false, and then
+        always `Canvas.trimmed`, which is computed from the calibration.
+        """
         key = amplitudes.tobytes() + (b"" if trimmed else b"untrimmed")
         drawing = self._made.pop(key, None)
         is_new = drawing is None

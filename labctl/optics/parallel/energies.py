@@ -26,10 +26,11 @@ class ComponentSettings(EncodingSettings):
     rank: int | None = Field(default=None, ge=1)
     """Keep only so many components. By default the energy is exact."""
     components_per_frame: int | None = Field(default=None, ge=1)
-    """1 is time multiplexing. By default, as many as fit."""
+    """By default, as many as fit. 1 shows them one after another: time multiplexing."""
     spin_size: int | None = Field(default=None, ge=1)
     """The side of a spin in macropixels. By default small problems get larger, brighter spins."""
     max_exposure_s: Seconds = Field(default=LONGEST_EXPOSURE_S, gt=0)
+    """The longest exposure that a frame may take."""
 
 
 def flip_size(components: Components) -> float:
@@ -41,10 +42,17 @@ def flip_size(components: Components) -> float:
 
 
 class ComponentEnergy(EnergyMeter):
-    """Measures every component of a batch of states, in one frame if they fit.
+    """Measures an Ising energy as a sum of components, H = sum_k w_k (xi_k . sigma)^2.
 
-    `choose_batch` is told how many states fit in a frame, which may be 0, and how many spins a
-    state has. It returns how many to measure at once.
+    Each component of each state in a batch gets a unit, all in one frame if they fit.
+
+    Args:
+        spec: The bench file.
+        problem: Any problem that can be encoded as an Ising model.
+        settings: How it is encoded and laid out.
+        choose_batch: Given how many states fit in a frame, which may be 0, and how many spins a
+            state has, it returns how many states to measure at once.
+        seed: For the trial anneals that choose a penalty for any constraints.
     """
 
     def __init__(

@@ -21,19 +21,23 @@ _LEAST_ORDER_SPACING_PX = 12
 
 @dataclass(frozen=True)
 class Layout:
-    """How many units of how many spins, and their arrangement on an evenly lit panel."""
+    """The units of a parallel SPIM, arranged for an evenly lit panel. `lay_out` makes one.
+
+    A unit is a block of cells, one for each spin, whose light goes to a spot of its own.
+    """
 
     spin_size: int
     """The side of one spin's cell, in macropixels."""
     shape: Shape
-    """All the units together, in cells."""
+    """The (rows, columns) of cells that all the units take together."""
     unit_shape: Shape
+    """The (rows, columns) of cells in one unit."""
     cells: Ints
     """(units, spins): each spin's cell. Units nearest the beam's centre come first."""
 
 
 def capacity(spec: BenchSpec, spins: int, spin_size: int = 1) -> int:
-    """How many units of `spins` spins one frame can hold."""
+    """How many units of `spins` spins fit in one frame, each spin `spin_size` macropixels wide."""
     grid, nominal = macropixel_grid(spec), CameraMap.nominal(spec)
     if (spacing_px := nominal.scale / grid.size) < _LEAST_ORDER_SPACING_PX:
         raise InputError(
@@ -47,7 +51,13 @@ def capacity(spec: BenchSpec, spins: int, spin_size: int = 1) -> int:
 
 
 def lay_out(spec: BenchSpec, units: int, spins: int, spin_size: int = 1) -> Layout:
-    """The most compact arrangement: its spots are widest, and its light is most even."""
+    """Arrange `units` units of `spins` spins, each spin `spin_size` macropixels wide.
+
+    The most compact arrangement is chosen: its spots are widest, and its light is most even.
+
+    Raises:
+        InputError: They do not fit. `capacity` says how many do.
+    """
     grid = macropixel_grid(spec)
     rows, cols = grid.rows // spin_size, grid.cols // spin_size
     if units > (room := capacity(spec, spins, spin_size)):

@@ -12,10 +12,12 @@ _SAFETY = 1.25
 
 
 class Pace:
-    """A few flipped spins are a small part of a sum, so they need not have quite arrived."""
+    """The shortest safe wait after a change, from what the routine `pace` has `found`.
+
+    A few flipped spins are a small part of a sum, so they need not have quite settled.
+    """
 
     def __init__(self, found: Tree) -> None:
-        """`found` is what the routine `pace` found."""
         self._waits_s: list[float] = (_SAFETY * found["waits_s"]).tolist()
         self._largest_shares: list[float] = (_MOST_ERROR / np.sqrt(2) / found["lags"]).tolist()
 

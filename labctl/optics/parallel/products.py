@@ -66,7 +66,13 @@ class ProductMeter(Meter):
 
     Making one plans the layout, touches no device, and raises InputError if the matrix does not
     fit. A matrix of low rank is split as U @ V: light gives V @ x, and the host applies U.
-    If trial products err by more than `tolerance`, attaching spends more frames on trimming.
+
+    Args:
+        spec: The bench file.
+        matrix: Real, and of either sign.
+        tolerance: If trial products err by more than this share of their spread, `attach` spends
+            more frames on `Readout.trim`.
+        longest_exposure_s: The longest exposure that a frame may take.
     """
 
     def __init__(

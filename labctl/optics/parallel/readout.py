@@ -35,11 +35,22 @@ _MOST_LOST_IN_A_ROW = 4
 
 
 class Readout(LightWatch):
-    """The parallel SPIM's instrument: each unit's squared sum, from its own spot.
+    """The parallel SPIM's instrument: it measures (amplitudes . spins)^2 for every unit at once.
 
     Call `find_spots` or `restore` first. Then `load` amplitudes, `trim` them if they will be used
-    for long, and `read` spins at will. Where a bench has too few clean gratings for all units at
-    once, they take turns, and a reading takes several `frames`.
+    for long, and `read` spins at will.
+
+    Args:
+        bench: An open Fourier bench, with its light on.
+        calibration: Its calibration, best with all of `CORRECTIONS`.
+        layout: The units, from `lay_out`.
+        longest_exposure_s: The longest exposure that a frame may take.
+
+    Attributes:
+        orders: (units, 2): each unit's grating, in cycles per macropixel.
+        positions_px: (units, 2): each unit's spot on the camera.
+        frames: How many frames a reading takes. It is 1 unless the bench has too few clean
+            gratings for all units, which then take turns.
     """
 
     def __init__(
@@ -102,7 +113,11 @@ class Readout(LightWatch):
             )
 
     def correct_drift(self) -> Tree:
-        """Measure the central unit again, and move and scale all units by what it has drifted."""
+        """Measure the first unit again, and move and scale all units by what it has drifted.
+
+        Returns:
+            `power_change`, as a fraction, and `moved_px`, as (down, across).
+        """
         before_px = self.positions_px
         self._light_evenly()
         moved_px = self._locate(0) - before_px[0]
@@ -121,7 +136,7 @@ class Readout(LightWatch):
         return {"power_change": power - 1, "moved_px": moved_px.tolist()}
 
     def load(self, amplitudes: Floats) -> None:
-        """Set every unit's signed amplitudes: (units, spins), no larger than 1."""
+        """Give the units their signed amplitudes: (units, spins), each from -1 to 1."""
         if np.shape(amplitudes) != self._cells.shape:
             amplitudes = np.broadcast_to(amplitudes, self._cells.shape)
         self._amplitudes = amplitudes = np.ascontiguousarray(amplitudes, float)
@@ -243,6 +258,7 @@ class Readout(LightWatch):
         return self.gains * self._drawing.gain
 
     def _expose_for(self, sizes: Floats) -> bool:
+        """Expose for sums no larger than `sizes`, and return whether the exposure changed."""
         brightest = (self._loaded_gains * (sizes + self._margin) ** 2).max()
         return self._spots.expose_for(float(brightest))
 

@@ -30,10 +30,20 @@ _FILLS = 0.45, 0.7, 0.92
 
 
 class Correlator(LightWatch):
-    """The spatial SPIM's instrument: a grid's whole energy, from one weighted image.
+    """The spatial SPIM's instrument: a grid of spins' whole energy, from one weighted image.
 
-    Call `find_zone` or `restore` first; then `couple` once, and `read` patterns at will.
-    Patterns are arrays of real amplitudes, no larger than `envelope`. Each takes one frame.
+    Call `find_zone` or `restore` first; then `couple` once, and `read` patterns at will. A pattern
+    is an array of real amplitudes, no larger than `envelope`, and takes one frame.
+
+    Args:
+        bench: An open Fourier bench, with its light on.
+        calibration: Its calibration, best with all of `CORRECTIONS` and `reference`.
+        envelope: (rows, columns): the largest magnitude that each spin will have, up to 1.
+        spin_size: The side of a spin, in macropixels.
+
+    Attributes:
+        zone: The part of the camera that is read, once it has been found.
+        weights: The reference image on the zone's pixels, once `couple` has made it.
     """
 
     def __init__(
@@ -79,7 +89,11 @@ class Correlator(LightWatch):
         self._aim(self._locate(self._map.pixels(self.carrier)))
 
     def correct_drift(self) -> Tree:
-        """Follow the zone. Power needs no correction, since every frame is scaled by its own."""
+        """Find the zone again. Power needs no correction, since each frame is scaled by its own.
+
+        Returns:
+            `power_change`, as a fraction, and `moved_px`, as (down, across).
+        """
         gain, centre_px = self._beam_gain, self._locate(self.zone.centre_px)
         moved_px = centre_px - self.zone.centre_px
         if np.linalg.norm(moved_px) > _WORTH_FOLLOWING_PX:
@@ -87,7 +101,12 @@ class Correlator(LightWatch):
         return {"power_change": self._beam_gain / gain - 1, "moved_px": moved_px.tolist()}
 
     def couple(self, coupling: Floats) -> None:
-        """Solve for the reference image of f, given at every lag with 0 in the middle."""
+        """Solve for the reference image of a coupling function f, and use it from now on.
+
+        Args:
+            coupling: f at every displacement between two spins, with f(0) in the middle. Its
+                shape is (2 rows - 1, 2 columns - 1).
+        """
         self._coupling, power = coupling, np.zeros_like(coupling)
         power[self.shape[0] - 1, self.shape[1] - 1] = 1
         fringes = Fringes(self.zone, self.shape)
@@ -96,7 +115,7 @@ class Correlator(LightWatch):
         self._both_weights = both.reshape(2, -1)
 
     def read(self, pattern: Floats) -> float:
-        """1/2 sum_ij f(d_i - d_j) a_i a_j, as the camera has it."""
+        """Show amplitudes a, and measure 1/2 sum_ij f(d_i - d_j) a_i a_j, for spins at places d."""
         coupled, power = self._both_weights @ self.image(pattern).ravel()
         if not (known_power := float(np.vdot(pattern, pattern))):
             return 0.0

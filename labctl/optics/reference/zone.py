@@ -61,15 +61,20 @@ def choose_carrier(
 
 @dataclass(frozen=True)
 class Zone:
-    """A pixel reads `response` |sum_j a_j exp(-2 pi i frequency . d_j)|^2, times a gain."""
+    """The part of the camera that holds one period of the far field of a grid of spins.
+
+    For amplitudes a_j at places d_j, a pixel reads
+    `response` * |sum_j a_j exp(-2 pi i frequency . d_j)|^2, times a gain.
+    """
 
     window: Window
+    """The pixels that it takes on the sensor."""
     centre_px: Floats
     """Where the carrier's spot is."""
     cycles_per_px: Floats
     """(2, 2): takes an offset on the camera to a frequency, in cycles per spin."""
     frequencies: Floats
-    """(2, rows, columns)"""
+    """(2, rows, columns): each pixel's frequency, in cycles per spin."""
     response: Floats
     """About 1 at the centre, and 0 at pixels that are hot or beyond the zone."""
 
@@ -101,7 +106,7 @@ class Zone:
 
     @property
     def usable(self) -> Array:
-        """The pixels that count."""
+        """A mask of the pixels that are neither hot nor beyond the zone."""
         return self.response > 0
 
     def flattened(self, image: Floats) -> Floats:
@@ -109,7 +114,7 @@ class Zone:
         return np.divide(image, self.response, out=np.zeros(image.shape), where=self.usable)
 
     def plot(self, title: str, image: Floats, label: str) -> Plot:
-        """A picture of values on the zone's pixels."""
+        """A picture of `image`, which has a value for each pixel; `label` names those values."""
         window, axes = self.window, ("Camera column (px)", "Camera row (px)")
         extent = window.left - 0.5, window.right - 0.5, window.bottom - 0.5, window.top - 0.5
         return Plot(title, *axes, [], image.astype(np.float32), label, extent, equal_axes=True)
@@ -117,7 +122,7 @@ class Zone:
 
 @dataclass(frozen=True)
 class Flatness:
-    """The response that a spin's envelope leaves unexplained: efficiency, vignetting, fringes."""
+    """The part of a zone's response that theory leaves out: efficiency, vignetting, fringes."""
 
     reach: float
     """How far from the carrier it was measured, in cycles per pixel."""

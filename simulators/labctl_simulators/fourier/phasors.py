@@ -11,7 +11,7 @@ _COSINE = tuple(np.float32(c) for c in (-1 / 3628800, 1 / 40320, -1 / 720, 1 / 2
 
 @kernel
 def cos_sin(turns: np.float32) -> tuple[np.float32, np.float32]:
-    """Within 1e-6, by Taylor series for half the angle."""
+    """The cosine and sine of an angle in turns, within 1e-6, by Taylor series for half of it."""
     half = np.float32(np.pi) * (turns - np.rint(turns))
     square = half * half
     sin, cos = _SINE[0], _COSINE[0]

@@ -26,7 +26,7 @@ def _prefetch(_: Any, address: Any) -> Any:
 
 @kernel
 def prefetch_block(plane: Array, top: int, left: int, rows: int, cols: int) -> None:
-    """Only a hint, so a block that overhangs `plane` does no harm."""
+    """Ask the processor to cache a block. It is only a hint, so one may overhang `plane`."""
     for row in range(top, top + rows):
         first = int(plane.ctypes.data) + row * plane.strides[0] + left * plane.itemsize
         end = first + cols * plane.itemsize

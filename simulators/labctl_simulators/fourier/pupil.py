@@ -28,9 +28,10 @@ class Change(NamedTuple):
 
 
 class Pupil:
-    """`field[0]` is the field. With flicker, `field[1]` is its derivative by the stroke.
+    """The complex field just after the phase panel.
 
-    With fringing the phase varies inside a pixel, so the field has `fine` samples across each.
+    `field[0]` is the field. With flicker, `field[1]` is its derivative by the stroke. With fringing
+    the phase varies inside a pixel, so the field has `fine` samples across each.
     """
 
     def __init__(self, spec: BenchSpec, truth: Truth, panels: dict[str, LiquidCrystal]) -> None:

@@ -26,7 +26,10 @@ _Exposure = tuple[Floats, tuple[Window, ...], float]
 
 
 class FourierTwin(Twin[FourierEffects]):
-    """Light passes every shutter, `amplitude_slm`, `slm` and the lens, and reaches `camera`."""
+    """The twin of a Fourier bench, by scalar diffraction from the grey levels that it is sent.
+
+    Light passes every shutter, `amplitude_slm`, `slm` and the lens, and reaches `camera`.
+    """
 
     kinds = frozenset(STAND_INS)
     effects_type = FourierEffects
@@ -63,7 +66,7 @@ class FourierTwin(Twin[FourierEffects]):
 
     @cached_property
     def optics(self) -> Optics:
-        """Made on first use, since that takes a while."""
+        """The path from the panels to the camera. It is slow to make, so is made on first use."""
         return Optics(self.spec, self.truth, self._panels)
 
     def device(self, context: Context) -> Device[Any]:
@@ -71,7 +74,7 @@ class FourierTwin(Twin[FourierEffects]):
         return STAND_INS[self.spec.devices[context.role].kind](self, context)
 
     def panel(self, role: str) -> LiquidCrystal:
-        """A panel that is about to be sent a pattern."""
+        """The panel in `role`, brought up to date so that it can be sent another pattern."""
         panel = self._panels[role]
         if len(panel.waiting) >= MAX_WAITING and self._has_optics:
             self.optics.observe(self.clock.now(), self.clock.now())
@@ -126,7 +129,10 @@ class FourierTwin(Twin[FourierEffects]):
         }
 
     def restore(self, state: Tree) -> None:
-        """Lasers and shutters stay as they are: only a command may switch the light on."""
+        """Go on from what `state` returned.
+
+        Lasers and shutters stay as they are: only a command may switch the light on.
+        """
         self._rng.bit_generator.state = state["rng"]
         self._frames = max(self._frames, state["frames"])
         for role, panel in self._panels.items():

@@ -56,9 +56,10 @@ class Proposal(NamedTuple):
 
 
 class MonteCarlo(MeteredMachine[MonteCarloSettings]):
-    """Each step tries one move in every replica. Its decision is how many were accepted.
+    """The machine `monte-carlo`, which samples the Boltzmann distribution by Metropolis moves.
 
-    Its energy and solution are those of the replica with the lowest reading.
+    Each step tries one move in every replica, and its decision is how many were accepted. Its
+    energy and solution are those of the replica with the lowest reading.
     """
 
     settings_type = MonteCarloSettings

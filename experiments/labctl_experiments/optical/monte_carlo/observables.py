@@ -21,7 +21,7 @@ _LABELS = {
 
 
 class Observables:
-    """For the record only: no decision rests on these.
+    """The running averages of magnetisation, overlap and energy. No decision rests on them.
 
     Replica k is at `temperatures[k % len(temperatures)]`. Each run of that many is a ladder, and
     ladders are independent of each other.
@@ -33,9 +33,13 @@ class Observables:
         self.sums = BlockSums((len(_QUANTITIES), self._ladders, len(temperatures)))
 
     def add(self, spins: Ints, exact: Floats, accepted: Array, errors: Floats) -> None:
-        """Take the (replicas, spins) after a step, and for each replica three things.
+        """Take one step's results.
 
-        They are its exact energy, whether it moved, and the error of its latest reading.
+        Args:
+            spins: (replicas, spins), after the step.
+            exact: Each replica's exact energy.
+            accepted: Whether each moved.
+            errors: The error of each one's latest reading.
         """
         ladders = spins.reshape(self._ladders, len(self._temperatures), -1)
         values, pairs = np.zeros((len(_QUANTITIES), *ladders.shape[:2])), self._ladders // 2

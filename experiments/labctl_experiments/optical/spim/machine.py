@@ -53,7 +53,11 @@ class Proposal(NamedTuple):
 
 
 class Spim(MeteredMachine[SpimSettings]):
-    """Each step tries one move, takes one frame, and offers its energy to Metropolis."""
+    """The machine `spim`, for couplings that depend only on relative position.
+
+    Each step tries one move, measures its energy in one frame through a reference image, and
+    accepts or rejects it by the Metropolis rule.
+    """
 
     settings_type = SpimSettings
     routines = (*CORRECTIONS, "reference")
