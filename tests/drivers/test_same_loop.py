@@ -10,6 +10,7 @@ import pytest
 import labctl
 from labctl.bench import plan_bench
 from labctl.calibrations import read_calibration
+from labctl.runs import replay_blind
 from labctl_drivers.basler import BaslerCamera
 from support.benches import write_bench
 from support.desktop import virtual_desktop
@@ -64,10 +65,8 @@ def table(tmp_path, monkeypatch):
             camera=scene.camera_keys | {"min_exposure": "1 us"},
         )
         twin = stack.enter_context(labctl.open_bench(path, twin="ideal"))
-        optics, trigger = (
-            Optics(twin, desktop, terminal.instrument, scene),
-            BaslerCamera._next_image,
-        )
+        optics = Optics(twin, desktop, terminal.instrument, scene)
+        trigger = BaslerCamera._next_image
 
         def light_then_trigger(driver, limit_s):
             optics.expose(driver._camera)
@@ -110,9 +109,10 @@ def test_real_drivers_make_the_same_decisions_as_the_twin(table):
 
 
 @pytest.mark.slow
-def test_a_bench_calibrates_itself_through_real_drivers(table):
-    write_experiment()
-    driven = labctl.run("experiment.toml", bench="bench.toml", out="drivers")
-    best = labctl.run(driven.problem, machine="sa", out="annealed")
-    assert driven.objective == pytest.approx(best.objective)
+def test_a_bench_calibrates_itself_and_solves_a_problem_through_real_drivers(table):
+    """A random state of this magnet has a mean objective of 36, and its best has 36**2."""
+    magnet = {"problem": {"generator": "rank-one", "spins": 36}}
+    driven = labctl.run(magnet, machine="pspim", bench="bench.toml", steps=STEPS, out="drivers")
+    assert driven.objective == 36**2
+    assert replay_blind("drivers").objective < 36**2 / 2
     assert "phase" in read_calibration("bench.calibration.npz")

@@ -58,7 +58,8 @@ def test_gains_that_are_given_are_used():
 def test_a_spatial_problem_takes_the_product_too():
     problem = load_problem({"generator": "placement", "grid": 4}, "test")
     run = labctl.run(problem, machine="tabu", steps=40, **ONE_PANEL)
-    assert run.objective == pytest.approx(labctl.run(problem, machine="sa").objective)
+    best = pytest.approx(labctl.run(problem, machine="sa").objective)
+    assert run.objective == best != replay_blind(run.path).objective
 
 
 @pytest.mark.parametrize("machine", ["tabu", "aim"])
