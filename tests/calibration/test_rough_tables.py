@@ -40,10 +40,8 @@ def without(calibration, *names):
 
 
 def parallel_error(bench, found, units=2, spins=36, trim=True):
-    readout, rng = (
-        Readout(bench, found, lay_out(bench.spec, units, spins)),
-        np.random.default_rng(4),
-    )
+    readout = Readout(bench, found, lay_out(bench.spec, units, spins))
+    rng = np.random.default_rng(4)
     readout.find_spots()
     readout.load(amplitudes := rng.uniform(-1, 1, (units, spins)))
     if trim:
@@ -123,9 +121,8 @@ def test_units_take_turns_where_the_camera_sees_too_few_gratings():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["fourier-one-panel"])
-def test_the_twin_of_a_rough_bench_is_as_poor_as_the_bench(name, tmp_path):
-    path = tmp_path / "rough.npz"
+def test_the_twin_of_a_rough_bench_is_as_poor_as_the_bench(tmp_path):
+    name, path = "fourier-one-panel", tmp_path / "rough.npz"
     plan = plan_bench(name, twin={"preset": "rough"}, calibration=path)
     with open_calibrated(plan, in_order(plan.spec)) as (_, found):
         assert sum(entry.bench_s for entry in found.entries.values()) < 900

@@ -8,9 +8,11 @@ from labctl import Window
 from support.fourier import (
     AMPLITUDE_PANEL,
     CYCLES_PER_PX,
+    DIAGONAL,
     PANEL,
     direct_sum,
     grating,
+    power,
     rates,
     small_bench,
     small_plan,
@@ -19,12 +21,7 @@ from support.fourier import (
 )
 
 ZERO_ORDER = Window.around(*spot_px((0, 0)), 15)
-DIAGONAL = (1 / 16, 1 / 16)
 TWELVE_BITS = {"camera": {"bits": 12}}
-
-
-def power(bench, cycles_per_px=(0, 0)):
-    return rates(bench, Window.around(*spot_px(cycles_per_px), 15)).sum()
 
 
 def chequers(level):

@@ -5,13 +5,17 @@ import pytest
 from scipy import ndimage, special
 
 from labctl import Window
-from support.fourier import CYCLES_PER_PX, PANEL, grating, rates, small_bench, spot_px, truth
-
-DIAGONAL = (1 / 16, 1 / 16)
-
-
-def power(bench, cycles_per_px=(0, 0)):
-    return rates(bench, Window.around(*spot_px(cycles_per_px), 15)).sum()
+from support.fourier import (
+    CYCLES_PER_PX,
+    DIAGONAL,
+    PANEL,
+    grating,
+    power,
+    rates,
+    small_bench,
+    spot_px,
+    truth,
+)
 
 
 @pytest.mark.parametrize("sigma_px", [0.2, 0.4])

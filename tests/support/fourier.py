@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from labctl import Window
 from labctl.bench import plan_bench
 from labctl.bench.spec import parse_bench
 from labctl.calibrations.procedure import open_calibrated
@@ -12,6 +13,7 @@ from labctl.settings import merged
 
 PANEL, SENSOR = (256, 320), (512, 640)
 CYCLES_PER_PX = 3.45e-6 * 12.5e-6 / (532e-9 * 0.075)
+DIAGONAL = (1 / 16, 1 / 16)
 
 # A quarter of the bundled bench each way, with a deep sensor so that rounding is no limit.
 SMALL = {
@@ -67,6 +69,11 @@ def rates(bench, *windows):
             return (counts if len(windows) > 1 else counts[0]) / camera.exposure_s
         camera.exposure_s *= 0.1 if fill == 1 else 0.8 / max(fill, 0.01)
     raise AssertionError("no exposure suits the window")
+
+
+def power(bench, cycles_per_px=(0, 0)):
+    """Counts per second in the spot of a grating, by default the zero order."""
+    return rates(bench, Window.around(*spot_px(cycles_per_px), 15)).sum()
 
 
 def direct_sum(field, window, origin_px=None, to_frequency=None):

@@ -44,11 +44,9 @@ def distance(bits, wanted):
 def with_no_bench(problem, steps, noise=0.0, gain=1.0, **settings):
     """Run the sampler on computed readings. Returns it and its states."""
     task = Task(problem, read_bench("fourier"), seed=0)
-    machine, rng, states = (
-        MonteCarlo(task, MonteCarloSettings(**settings)),
-        np.random.default_rng(1),
-        [],
-    )
+    machine = MonteCarlo(task, MonteCarloSettings(**settings))
+    rng = np.random.default_rng(1)
+    states = []
     components = machine.meter.components
     heaviest = np.arange(len(components.weights)) == np.abs(components.weights).argmax()
     for step in range(steps):

@@ -54,12 +54,13 @@ def test_it_finds_the_optimum_of_a_weighted_periodic_model_in_three_dimensions()
 
 
 def test_a_small_placement_comes_near_the_digital_one_with_a_frame_a_step(monkeypatch):
+    table = {"problem": {**PLACEMENT, "grid": 8}}
+    on_spim(table, steps=1)  # calibrates the twin, whose frames must not be counted
     frames, image = [], Correlator.image
     monkeypatch.setattr(Correlator, "image", lambda *args: frames.append(1) or image(*args))
-    run = on_spim({"problem": {**PLACEMENT, "grid": 8}}, steps=700)
+    run = on_spim(table, steps=700)
     assert shortfall(run) < 0.03
-    assert (run.faults, run.steps) == (0, 700)
-    assert len(frames) - 700 in (0, 24)  # the routine's own, if the twin was not calibrated yet
+    assert (run.faults, run.steps, len(frames)) == (0, 700, 700)
 
 
 def test_points_pass_through_the_reduction_into_their_clusters():
