@@ -1,7 +1,8 @@
-"""Set labctl up in .venv, with the library versions it was tested with, and run it or its tests.
+"""Set labctl up in .venv with the tested library versions, then run, test or document it.
 
 python tasks.py demo [ARGUMENTS OF labctl run]
 python tasks.py test [ARGUMENTS OF pytest]
+python tasks.py docs
 python tasks.py install [EXTRA ...]
 """
 
@@ -59,6 +60,9 @@ def main(task: str = "", *arguments: str) -> None:
         call(
             "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile", *arguments
         )
+    elif task == "docs":
+        install("docs")
+        call("-m", "docs.site")
     elif task == "install":
         install(*arguments)
     else:

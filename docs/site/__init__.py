@@ -1,0 +1,1 @@
+"""The manual as a site, with search and a reference. Sphinx builds it."""
