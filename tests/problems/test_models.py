@@ -20,10 +20,9 @@ from labctl.problems import (
     from_dimod,
     load_problem,
     restore_problem,
-    store_problem,
 )
-from labctl.stored import pack, unpack
-from support.problems import all_bits, all_spins, ground_states, optima, seeds
+from labctl.stored import pack
+from support.problems import all_bits, all_spins, as_recorded, ground_states, optima, seeds
 
 
 @given(seeds)
@@ -97,7 +96,7 @@ def test_a_generated_problem_is_seeded_and_survives_storage(generator):
         load_problem({"generator": generator, "seed": seed}, "test") for seed in (1, 1, 2)
     )
     assert pack(problem.stored()) == pack(again.stored()) != pack(other.stored())
-    restored = restore_problem(unpack(pack(store_problem(problem)), "test"))
+    restored = as_recorded(problem)
     x = np.arange(problem.size) % 2
     for view in ("objective", "feasible", "describe"):
         assert getattr(restored, view)(x) == getattr(problem, view)(x)
@@ -113,7 +112,7 @@ def test_a_mixed_program_checks_bounds_and_constraints_after_storage():
     limit = Constraints.of([[1, 1]], upper=2)
     form = QuadraticForm.of([[0, 1], [0, 1]])
     program = QuadraticProgram(form, limit, binary=[True, False], lower=-1, upper=1.5, sense="max")
-    program = restore_problem(unpack(pack(store_problem(program)), "test"))
+    program = as_recorded(program)
     assert (program.objective([1, 0.5]), program.sense) == (0.75, "max")
     states = [1, 1], [0, 1.5], [1, 1.1], [0, -1.1], [0.5, 0]
     assert [program.feasible(x) for x in states] == [True, True, False, False, False]

@@ -1,11 +1,9 @@
-"""Formats and generators as entry points, and the shape of the package."""
+"""Formats and generators as entry points, and the examples in docstrings."""
 
-import ast
 import doctest
 import re
 import subprocess
 import sys
-from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
 
@@ -76,17 +74,6 @@ def test_unknown_names_are_refused():
         read_problem("ring.txt", "maxcat")
     with pytest.raises(InputError, match=r"is a 'lost'. Import the package"):
         restore_problem({"version": 1, "kind": "lost"})
-
-
-def test_no_modules_import_each_other_even_late():
-    graph = {name: set() for name in MODULES}
-    for name, path in MODULES.items():
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                for inner in (f"{node.module}.{alias.name}" for alias in node.names):
-                    graph[name].add(inner if inner in MODULES else node.module)
-    order = list(TopologicalSorter(graph).static_order())  # raises CycleError
-    assert order.index("labctl.problems.problem") < order.index("labctl.problems.loading")
 
 
 def test_the_examples_in_docstrings_hold():

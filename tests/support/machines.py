@@ -143,6 +143,10 @@ def assert_same_run(one, other):
     assert one.solution.tolist() == other.solution.tolist()
 
 
+def walk(out=None, **arguments):
+    return labctl.run(random_qubo(), machine=Walk, out=out, **arguments)
+
+
 class At(Watcher):
     """Calls `action(scene)` during the measurement of a step."""
 

@@ -7,6 +7,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 import labctl
+from labctl.problems import restore_problem, store_problem
+from labctl.stored import pack, unpack
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -37,3 +39,8 @@ def optima(problem, solutions):
 def read(text, name="problem.txt", **options):
     Path(name).write_bytes(text if isinstance(text, bytes) else text.encode())
     return labctl.read_problem(name, **options)
+
+
+def as_recorded(problem):
+    """The problem after it has been written to a record and read back."""
+    return restore_problem(unpack(pack(store_problem(problem)), "test"))

@@ -1,7 +1,5 @@
 """Spatial problems written out by direct sums, to compare the fast ways with."""
 
-import itertools
-
 import numpy as np
 from hypothesis import strategies as st
 
@@ -47,7 +45,3 @@ def written_out(coupling, shape, positions=None, coefficients=1.0, periodic=Fals
 
 def matrix_of(qubo: SpatialQubo):
     return written_out(**qubo.stored())
-
-
-def all_bits(size):
-    return np.array(list(itertools.product((0, 1), repeat=size)))

@@ -10,8 +10,8 @@ from labctl.problems.spatial import Clustering, SpatialQubo
 from labctl.runs import Task
 from labctl.stored import pack, unpack
 from labctl_experiments.digital.momentum import MomentumAnnealing, MomentumSettings
+from support.problems import all_bits
 from support.requirements import need_module, public_data
-from support.spatial import all_bits
 
 RNG = np.random.default_rng(0)
 

@@ -13,7 +13,7 @@ from labctl.problems import MaxCut, load_problem
 from labctl.problems.spatial import Clustering, SpatialQubo, TargetImage
 from labctl.runs import Task, replay_blind
 from labctl_experiments.optical.spim import Spim, SpimSettings
-from support.spatial import all_bits
+from support.problems import all_bits
 
 ONE_PANEL = "fourier-one-panel"
 BLOBS = {"generator": "clustering", "clusters": 3, "points": 10}

@@ -4,11 +4,10 @@ from pathlib import Path
 import pytest
 
 from labctl import InputError, read_problem
-from labctl.problems import restore_problem, store_problem
 from labctl.problems.mixed import Lowering, exact_optimum
-from labctl.stored import pack, unpack
 from labctl_experiments.protocols.aim_settlement import milp_optimum, three_transactions
 from support.aim import generated
+from support.problems import as_recorded
 
 BALANCES = "party,balance,credit\nAlder,50,0\nBirch,0,10\nCedar,0,0\n"
 PAYMENTS = "from,to,amount\nAlder,Birch,50\nBirch,Cedar,60\nCedar,Alder,70\n"
@@ -84,7 +83,7 @@ def test_balances_may_be_elsewhere():
 
 def test_it_survives_a_record():
     problem = three_transactions()
-    again = restore_problem(unpack(pack(store_problem(problem)), "test"))
+    again = as_recorded(problem)
     assert feasible_states(again) == feasible_states(problem)
     assert again.describe([1, 1, 0]) == problem.describe([1, 1, 0])
 

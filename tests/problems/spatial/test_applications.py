@@ -8,10 +8,9 @@ from scipy.spatial.distance import cdist
 
 import labctl
 from labctl import InputError
-from labctl.problems import load_problem, restore_problem, store_problem
+from labctl.problems import load_problem
 from labctl.problems.spatial import Clustering, Placement, Restoration, TargetImage
-from labctl.stored import pack, unpack
-from support.spatial import all_bits
+from support.problems import all_bits, as_recorded
 
 
 def test_placement_is_the_integral_of_the_diminishing_utility():
@@ -106,7 +105,6 @@ def test_restoration_counts_changed_pixels_and_unlike_neighbours():
 
 
 def test_momentum_annealing_comes_within_a_percent_of_the_exact_minimum_cut():
-
     problem = load_problem({"generator": "restoration", "grid": 24}, "test")
     noisy = problem.noisy.ravel()
     capacities = np.pad(problem.smoothing * neighbours((24, 24)), (0, 2))
@@ -147,7 +145,7 @@ def test_a_state_and_its_negative_match_that_state_s_image():
 )
 def test_a_problem_comes_back_from_its_record_and_draws_its_answer(problem):
     solution = np.array([0, 1, 1, 0, 0, 1, 0, 1, 0])
-    restored = restore_problem(unpack(pack(store_problem(problem)), "test"))
+    restored = as_recorded(problem)
     assert restored.objective(solution) == problem.objective(solution)
     assert restored.describe(solution) == problem.describe(solution)
     picture = restored.plots(solution)[0]

@@ -4,10 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from labctl import InputError
-from labctl.problems import restore_problem, store_problem
 from labctl.problems.spatial import SpatialQubo, reduce_to_plane
 from labctl.problems.spatial.reduction import best_groups, footprint, on_panel
-from labctl.stored import pack, unpack
+from support.problems import as_recorded
 from support.spatial import matrix_of, spatial_arguments, written_out
 
 
@@ -80,7 +79,7 @@ def test_axes_are_grouped_to_fit_the_room(room):
 @given(spatial_arguments())
 def test_a_stored_model_comes_back_the_same(arguments):
     qubo = SpatialQubo(**arguments)
-    restored = restore_problem(unpack(pack(store_problem(qubo)), "test"))
+    restored = as_recorded(qubo)
     assert restored.objective(some_bits(qubo.size)) == qubo.objective(some_bits(qubo.size))
 
 

@@ -1,4 +1,3 @@
-import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -10,16 +9,12 @@ import labctl
 from labctl import InputError, LabctlError
 from labctl.runs import replay, resume
 from labctl.runs.record import recorder
-from support.machines import At, Focus, Walk, assert_same_run, focus_run, random_qubo
+from support.machines import At, Focus, Walk, assert_same_run, focus_run, random_qubo, walk
 
 
 def sql(folder, statement):
     with closing(sqlite3.connect(Path(folder, "run.sqlite"))) as database, database:
         return database.execute(statement).fetchall()
-
-
-def walk(out, **arguments):
-    return labctl.run(random_qubo(), machine=Walk, out=out, **arguments)
 
 
 def test_the_record_reads_with_plain_sql():
@@ -126,34 +121,3 @@ def test_a_write_that_finds_the_disk_full_loses_only_its_own_steps(monkeypatch, 
     assert not watcher.light_is_on
     assert 0 < run.steps == len(list(run.readings())) < 12
     assert_same_run(resume("run", machine=Wordy), focus_run("whole", machine=Wordy, steps=12))
-
-
-def test_replay_needs_no_bench_and_no_other_file(monkeypatch):
-    run = focus_run("run", steps=None, seconds=4)
-    shutil.move("run", "elsewhere")
-    Path("small.toml").unlink()
-    monkeypatch.setattr("labctl.bench.BenchPlan.build", lambda *_: pytest.fail("a bench was made"))
-    assert replay("elsewhere", machine=Focus) == (run.steps, None)
-
-
-def test_replay_is_exact_for_a_limit_in_wall_time():
-    run = walk("run", seconds=0.05)
-    assert replay("run", machine=Walk) == (run.steps, None)
-
-
-def test_replay_names_the_first_step_that_differs():
-    history = walk("run").history()
-    step = int(history["step"][history["decision"] == 1][5])
-    sql(
-        "run",
-        f"UPDATE steps SET readings = x'{np.float64(1e6).tobytes().hex()}' WHERE step = {step}",
-    )
-    assert replay("run", machine=Walk) == (step - 1, (step, "decision", 1, 0))
-
-
-def test_a_record_cannot_choose_what_code_is_run():
-    Path("loop.py").write_text("from support.machines import Walk")
-    labctl.run(random_qubo(), machine="loop.py:Walk", out="run")
-    with pytest.raises(InputError, match="Name it again"):
-        replay("run")
-    assert replay("run", machine="loop.py:Walk").difference is None

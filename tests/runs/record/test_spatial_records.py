@@ -1,30 +1,15 @@
-"""Both machines under the runner: stopping, resuming, replaying and faults."""
+"""`momentum` and `spim` under the runner: stopping, resuming, replaying and faults."""
 
 import numpy as np
 import pytest
 
 import labctl
 from labctl.problems.spatial import TargetImage
-from labctl.runs import Watcher, replay, resume
+from labctl.runs import replay, resume
+from support.machines import At
 
 PLACEMENT = {"problem": {"generator": "placement", "grid": 8}}
 ON_SPIM = {"machine": "spim", "bench": "fourier-one-panel", "steps": 80}
-
-
-class StopAfter(Watcher):
-    def __init__(self, decisions):
-        self.left = decisions
-
-    def start(self, scene):
-        decide = scene.machine.decide
-
-        def counted(*args):
-            self.left -= 1
-            if not self.left:
-                scene.control.stop()
-            return decide(*args)
-
-        scene.machine.decide = counted
 
 
 @pytest.mark.parametrize(
@@ -37,7 +22,7 @@ class StopAfter(Watcher):
 )
 def test_a_resumed_run_is_the_unbroken_one_and_replays(problem, keys):
     whole = labctl.run(problem, **keys)
-    broken = labctl.run(problem, watcher=StopAfter(45), **keys)
+    broken = labctl.run(problem, watcher=At(45), **keys)
     assert broken.steps < whole.steps
     resumed = resume(broken.path)
     np.testing.assert_array_equal(resumed.history()["decision"], whole.history()["decision"])

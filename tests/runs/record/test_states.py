@@ -10,12 +10,8 @@ import labctl
 from labctl import DeviceError, InputError
 from labctl.problems import load_problem
 from labctl.runs import export, resume
-from support.machines import At, Focus, Walk, focus_run, random_qubo
+from support.machines import At, Focus, Walk, focus_run, random_qubo, walk
 from support.requirements import need_module
-
-
-def walk(out=None, **keys):
-    return labctl.run(random_qubo(), machine=Walk, out=out, **keys)
 
 
 def test_there_is_a_state_for_each_step_and_it_has_that_steps_objective():

@@ -70,3 +70,9 @@ def test_a_variable_keeps_its_name(name):
 def test_what_would_be_lost_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("keyword", ["Maximise", "MAXIMUM", "max"])
+def test_an_lp_file_keeps_its_objective_however_its_sense_is_spelt(keyword):
+    problem = read(LP.replace("Maximize", keyword), format="lp")
+    assert (problem.sense, problem.objective([1, 0])) == ("max", 5)

@@ -265,3 +265,45 @@ def test_a_formula_that_was_never_worked_out_is_not_a_zero():
 def test_a_binary_file_is_named_for_what_it_is(start, message, format_):
     with pytest.raises(InputError, match=message):
         read(start + bytes(range(256)), format=format_)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Capacity,10\nitem,weight (kg),value\ntent,5,6.5\nstove,14,4\nmap,2,3\n", {}),
+        ("item;value;weight;capacity\ntent;6,5;5;10\nstove;4;14;\nmap;3;2;\n", {}),
+        ("item,capacity,value,weight\ntent,10,6.5,5\nstove,,4,14\nmap,,3,2\nTotal,,13.5,21\n", {}),
+        ("item\tvalue\tweight\ntent\t6.5\t5\nstove\t4\t14\nmap\t3\t2\n", {"capacity": 10}),
+    ],
+)
+def test_a_list_of_items_is_answered_by_name(text, options):
+    problem = read(text, **options)
+    assert problem.objective([1, 0, 1]) == 9.5
+    assert problem.describe([1, 0, 1]) == "Items taken: tent, map. They weigh 7 of the 10 allowed."
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "item,value,weight\nrope,6,2\nstove,10,4\nTotal,16,6\ncapacity,11\n",
+        "capacity,11\nitem,value,weight\nrope,6,2\nstove,10,4\nTotals:,16,6\n",
+        "capacity,11\nitem,value,weight\nrope,6,2\nstove,10,4\n,16,6\n",
+        "capacity,11\nitem,value/weight,value (EUR),weight (kg)\nrope,3,6,2\nstove,2.5,10,4\n",
+    ],
+)
+def test_totals_and_ratios_are_not_taken_for_items_or_values(text):
+    problem = read(text)
+    assert (problem.values.tolist(), problem.weights.tolist()) == ([6, 10], [2, 4])
+
+
+@pytest.mark.parametrize("note", ["", "odd", '"two\nlines, with ""quotes"""'])
+def test_a_column_of_notes_may_be_empty_or_run_over_lines(note):
+    text = f"id,x,y,notes\n1,0,0,\n2,3,4,{note}\n3,9,9,\n"
+    problem = read(text, format="clustering", clusters=2)
+    assert problem.points.tolist() == [[0, 0], [3, 4], [9, 9]]
+
+
+@pytest.mark.parametrize("header", ["#,x,y", "# id,x,y"])
+def test_a_header_may_begin_as_a_comment_does(header):
+    problem = read(f"{header}\n1,0.5,2\n2,1.5,3\n3,2.5,1\n", format="clustering", clusters=2)
+    assert problem.points.tolist() == [[0.5, 2], [1.5, 3], [2.5, 1]]

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from labctl import InputError, read_problem
-from labctl.problems import restore_problem, store_problem
-from labctl.stored import pack, unpack
-from support.problems import read
+from support.problem_files import SAMPLES, contents
+from support.problems import all_bits, as_recorded, read, seeds
 
 KITE = np.array([[0, 1, 1, 1], [1, 0, 1, 0], [1, 1, 0, 1], [1, 0, 1, 0]])
 DIMACS = "c a kite\np edge 4 5\ne 1 2\ne 2 3\ne 3 4\ne 4 1\ne 1 3\n"
@@ -41,7 +42,6 @@ def test_a_graph_is_recognised_in_each_layout(text):
         ("Source,Target\nash,birch\nbirch,New Oak\n", ["ash", "birch", "New Oak"]),
         ("Bank 1,Bank 2\nBank 2,Bank 3\n", ["Bank 1", "Bank 2", "Bank 3"]),
         ("a b 1\nb c 1\n", [*"abc"]),
-        ("Person,Friend\nAda,Bo\nBo,Cy\n", None),
         ("30 10\n30 2000000000000\n", ["10", "30", "2000000000000"]),
         ("source,target\n10,20\n20,30\n", ["10", "20", "30"]),
         ("(0, 0) (0, 1) {}\n(0, 1) (1, 1) {}\n", ["(0, 0)", "(0, 1)", "(1, 1)"]),
@@ -49,16 +49,18 @@ def test_a_graph_is_recognised_in_each_layout(text):
     ],
 )
 def test_nodes_keep_their_own_names(text, labels):
-    if labels is None:
-        with pytest.raises(InputError, match="may be an edge or a header"):
-            read(text, format="maxcut")
-        assert read(text, format="maxcut", header=True).labels == ["Ada", "Bo", "Cy"]
-        return
     problem = read(text, format="maxcut")
     assert problem.labels == labels
     assert sorted(problem.weights.sum(axis=1)) == [1, 1, 2]
-    recorded = restore_problem(unpack(pack(store_problem(problem)), "the record"))
+    recorded = as_recorded(problem)
     assert f"One side: {labels[1]}. The other: {labels[0]}, " in recorded.describe([0, 1, 0])
+
+
+def test_a_first_row_of_names_may_be_an_edge_or_a_header():
+    text = "Person,Friend\nAda,Bo\nBo,Cy\n"
+    with pytest.raises(InputError, match="may be an edge or a header"):
+        read(text, format="maxcut")
+    assert read(text, format="maxcut", header=True).labels == ["Ada", "Bo", "Cy"]
 
 
 def test_a_number_that_no_edge_has_is_a_node_only_under_a_header():
@@ -135,3 +137,72 @@ def test_an_array_file_is_known_by_its_contents():
     np.savetxt("text.npy", KITE)
     for name in (Path("kite.npy").rename("kite.npz"), "text.npy"):
         np.testing.assert_array_equal(read_problem(name, "maxcut").weights, KITE)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "4 3 J\n1 2 1.5\n2 3 -2\n1 4 4\n",
+        "nodes,edges\n4,3\ni,j,w\n1,2,1.5\n2,3,-2\n1,4,4\n",
+        "i j w\n4 3\n1 2 1.5\n2 3 -2\n1 4 4\n",
+        "Source;Target;Weight\n0;1;1,5\n1;2;-2\n0;3;4\n",
+        "weight,note,to,from\n1.5,a,2,1\n-2,b,3,2\n4,c,4,1\n",
+        "# a graph\n4 4\n2 1 1.5\n2 3 -2\n1 4 1\n4 1 3\n",
+    ],
+)
+def test_other_ways_to_list_a_graph(text):
+    assert contents(read(text)) == contents(read(SAMPLES["maxcut"][0]))
+
+
+@given(seeds, st.sampled_from([" ", "\t", ",", ";", ", ", "  "]))
+def test_any_written_graph_reads_back(seed, gap):
+    rng = np.random.default_rng(seed)
+    edges = [(*rng.choice(5, 2, replace=False), rng.normal() * 10.0 ** rng.integers(-6, 7))]
+    edges += [(*rng.choice(5, 2, replace=False), rng.normal()) for _ in range(rng.integers(9))]
+    rows = [(5, len(edges)), *((i + 1, j + 1, float(w)) for i, j, w in edges)]
+    problem = read("\n".join(gap.join(map(str, row)) for row in rows))
+    for x in all_bits(5):
+        assert problem.objective(x) == pytest.approx(sum(w for i, j, w in edges if x[i] != x[j]))
+
+
+@pytest.mark.parametrize(
+    ("text", "cut"),
+    [
+        (",source,target\n0,1,2\n1,2,3\n2,3,1\n", 2),
+        ("Source,Target,Type,Id\n1,2,Undirected,7\n2,3,Undirected,8\n3,1,Undirected,9\n", 2),
+        ("J,i,j\n5,1,2\n2,2,3\n7,3,1\n", 12),
+        ("I,J,J\n1,2,5\n2,3,2\n3,1,7\n", 12),
+        ("# i,j,w\n1,2,\u20135\n2,3,\u20132\n3,1,7\n", 2),
+    ],
+)
+def test_a_table_of_pairs_takes_its_weights_from_the_right_column(text, cut):
+    assert read(text, format="maxcut").objective([1, 0, 0]) == cut
+
+
+def test_a_table_of_pairs_gives_couplings_and_fields_and_is_not_taken_for_a_cut():
+    text = "i,j,J\n0,1,1\n1,2,-2\n2,2,0.5\n"
+    ising, qubo = read(text, format="ising"), read(text, format="qubo")
+    for bits in all_bits(3):
+        (a, b, c), (x, y, z) = 2 * bits - 1, bits
+        assert ising.objective(bits) == a * b - 2 * b * c + 0.5 * c
+        assert qubo.objective(bits) == x * y - 2 * y * z + 0.5 * z
+    with pytest.raises(InputError, match=r"(?s)--format ising.*--format maxcut"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,c\n1,2,0\n0,-3.5,4\n0,0,5\n",
+        ",0,1,2\n0,1,2,0\n1,0,-3.5,4\n2,0,0,5\n",
+        "Costs\n;a;b;c\na;1;2;0\nb;0;-3,5;4\nc;0;0;5\n",
+        ",,,\n,1,2,0\n,0,-3.5,4\n,0,0,5\n",
+    ],
+)
+def test_a_matrix_may_have_labels(text):
+    assert contents(read(text, format="qubo")) == contents(read(SAMPLES["qubo"][0], format="qubo"))
+
+
+def test_a_matrix_labelled_by_the_alphabet_is_no_table_of_pairs():
+    rows = [",".join("abcdefghij"), *(",".join(map(str, row)) for row in 1 - np.eye(10, dtype=int))]
+    assert read("\n".join(rows), format="maxcut").objective([1] * 5 + [0] * 5) == 25
