@@ -9,6 +9,8 @@ from typing import Any
 import labctl
 from labctl.runs import Run
 
+FOURIER_BENCHES = ("fourier", "fourier-one-panel")
+
 
 def scratch_run(experiment: Any, **arguments: Any) -> Run:
     """Only the result is left: its history went with the record."""

@@ -9,9 +9,8 @@ import tempfile
 import time
 from typing import Any
 
-from benchmarks._common import print_header, print_row
+from benchmarks._common import FOURIER_BENCHES, print_header, print_row
 
-BENCHES = ("fourier", "fourier-one-panel")
 _SEEDS = range(1, 11)
 
 
@@ -44,8 +43,8 @@ def _spread(values: list[float]) -> str:
 
 
 def main() -> None:
-    benches = [[_measure(bench, seed) for seed in _SEEDS] for bench in BENCHES]
-    print_header("Median (range)", *(f"`{bench}`" for bench in BENCHES))
+    benches = [[_measure(bench, seed) for seed in _SEEDS] for bench in FOURIER_BENCHES]
+    print_header("Median (range)", *(f"`{bench}`" for bench in FOURIER_BENCHES))
     for name in benches[0][0]:
         print_row(name, *(_spread([twin[name] for twin in twins]) for twins in benches))
 

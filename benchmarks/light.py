@@ -10,9 +10,10 @@ from unittest.mock import patch
 import numpy as np
 
 import labctl
-from benchmarks._common import print_header, print_row, run_topics, scratch_run
+from benchmarks._common import FOURIER_BENCHES, print_header, print_row, run_topics, scratch_run
 from labctl.optics import LightWatch
 from labctl_experiments.optical.aim import watch
+from labctl_simulators.faults import Faults
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.light import MACHINES, PARTITION, lose_each_reading_in_turn
@@ -63,7 +64,7 @@ def healthy() -> None:
             for seed in range(count):
                 keys = {**table, "problem": {**table["problem"], "seed": seed}, "seed": seed}
                 if table["machine"]["name"] != "aim":
-                    keys["bench"] = ("fourier", "fourier-one-panel")[seed % 2]
+                    keys["bench"] = FOURIER_BENCHES[seed % 2]
                 spent_s[0] = 0.0
                 with tempfile.TemporaryDirectory() as folder:
                     run = labctl.run(keys, out=folder)
@@ -94,8 +95,7 @@ def blocked() -> None:
 
 
 def _spent_at_first() -> Any:
-    from labctl_simulators.faults import Faults
-
+    """Start each twin with its timed faults spent, so that a watcher chooses when one strikes."""
     connect = Faults.connect
 
     def mended(self: Faults, devices: Any) -> None:

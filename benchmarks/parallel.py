@@ -14,21 +14,18 @@ from labctl.runs import replay_blind
 
 _OPTIMA = {
     "knapsack/f1_l-d_kp_10_269": 295,
-    "knapsack/f3_l-d_kp_4_20": 35,
-    "knapsack/f4_l-d_kp_4_11": 23,
-    "knapsack/f9_l-d_kp_5_80": 130,
     "qaplib/nug5.dat": 50,
     "biqmac/g05_60.0": 536,
 }
 
 
 def _outcomes(problem: Problem, seed: int) -> list[float | None]:
-    """The best state visited and the machine's own answer; and both again with no readings."""
+    """The best state visited and the machine's own answer; and the best with no readings."""
     with tempfile.TemporaryDirectory() as folder:
         run = labctl.run(problem, machine="pspim", seed=seed, out=folder)
         own, blind = run.contribution, replay_blind(folder)
     found = [each.objective if each.feasible else None for each in (run, own)]
-    return [*found, blind.objective, blind.own_objective]
+    return [*found, blind.objective]
 
 
 def main() -> None:
@@ -37,7 +34,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--only", default="", help="part of a file's name")
     options = parser.parse_args()
-    print_header("File", "Optimum", "Visited", "Measured as best", "Visited, blind", "Best, blind")
+    print_header("File", "Optimum", "Visited", "Measured as best", "Visited, blind")
     for name, optimum in _OPTIMA.items():
         if options.only in name:
             problem = labctl.read_problem(options.data / name)

@@ -6,12 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import labctl
-from benchmarks._common import print_header, print_row, run_topics
+from benchmarks._common import print_header, print_row, run_topics, scratch_run
+from labctl.arrays import Floats
 from labctl.optics import open_optics
 from labctl.problems import Ising
 from labctl.runs import Watcher, replay_blind
@@ -19,27 +21,27 @@ from labctl.runs import Watcher, replay_blind
 SPINS, GLASSES, SECONDS = 48, 20, 200
 
 
-def couplings(seed: int, spins: int = SPINS) -> Any:
-    upper = np.triu(np.random.default_rng(seed).choice([-1.0, 1.0], (spins, spins)), 1)
+def _couplings(seed: int) -> Floats:
+    upper = np.triu(np.random.default_rng(seed).choice([-1.0, 1.0], (SPINS, SPINS)), 1)
     return upper + upper.T
 
 
 def errors() -> None:
+    """The error and the bench time of one product."""
     print_header("48 x 48, of +-1", "Signs", "After one flip", "Real values")
-    rng, matrix = np.random.default_rng(0), couplings(0)
+    rng, matrix = np.random.default_rng(0), _couplings(0)
     flips = 1 - 2 * np.eye(SPINS)[rng.integers(SPINS, size=20)]
-    kinds = rng.choice([-1, 1], (8, SPINS)), np.cumprod(flips, 0), rng.uniform(-1, 1, (8, SPINS))
-    kinds[1][:] *= kinds[0][-1]
+    signs, reals = rng.choice([-1, 1], (8, SPINS)), rng.uniform(-1, 1, (8, SPINS))
+    flipped = signs[-1] * np.cumprod(flips, 0)  # each is one flip from the vector before it
     for twin in ("typical", "rough"):
-        for bench in ("fourier", "fourier-one-panel"):
-            with open_optics(bench, twin=twin) as optics:
-                multiply, cells = optics.multiplier(matrix), []
-                for vectors in kinds:
-                    start_s, exact = optics.bench.clock.now(), vectors @ matrix
-                    error = np.sqrt(np.mean((multiply(vectors) - exact) ** 2)) / exact.std()
-                    each_s = (optics.bench.clock.now() - start_s) / len(vectors)
-                    cells.append(f"{100 * error:.1f} % in {each_s:.2f} s")
-            print_row(f"`{bench}`, {twin}", *cells)
+        with open_optics("fourier", twin=twin) as optics:
+            multiply, cells = optics.multiplier(matrix), []
+            for vectors in (signs, flipped, reals):
+                start_s, exact = optics.bench.clock.now(), vectors @ matrix
+                error = np.sqrt(np.mean((multiply(vectors) - exact) ** 2)) / exact.std()
+                each_s = (optics.bench.clock.now() - start_s) / len(vectors)
+                cells.append(f"{100 * error:.1f} % in {each_s:.2f} s")
+        print_row(f"The {twin} twin", *cells)
 
 
 class _StopAt(Watcher):
@@ -49,59 +51,41 @@ class _StopAt(Watcher):
         self._optimum = optimum
 
     def start(self, scene: Any) -> None:
-        self._machine, self.start_s = scene.machine, time.process_time()
+        self._machine = scene.machine
 
     def progress(self, progress: Any) -> None:
         self._machine.finished = progress.best <= self._optimum
-        self.computing_s = time.process_time() - self.start_s
 
 
-def glasses(machines: tuple[str, ...] = ("tabu", "aim")) -> None:
-    print_header("Machine", "Solved in 200 s", "In 30 s", "Blind", "Time to 99 % (s)", "Dry run")
-    problems = [Ising(couplings(seed) / 2) for seed in range(GLASSES)]
+def _search(machine: str, problem: Ising, optimum: float, seed: int) -> tuple[float, bool, bool]:
+    """The bench time spent, whether the optimum was found, and whether it was found blind."""
+    keys: dict[str, Any] = {"seconds": SECONDS, "seed": seed, "watcher": _StopAt(optimum)}
     with tempfile.TemporaryDirectory() as folder:
-        optima = [
-            labctl.run(problem, machine="sa", steps=40_000, out=f"{folder}/{k}").objective
-            for k, problem in enumerate(problems)
-        ]
-        for machine in machines:
-            spent_s, solved, blind, bench_s, computing_s = [], [], 0, 0.0, 0.0
-            for k, (problem, optimum) in enumerate(zip(problems, optima, strict=True)):
-                out, stop = f"{folder}/{machine}-{k}", _StopAt(optimum)
-                keys = {"bench": "fourier", "seconds": SECONDS, "seed": k, "watcher": stop}
-                run = labctl.run(problem, machine=machine, out=out, **keys)
-                history = run.history()
-                assert run.objective >= optimum, "the annealer missed an optimum"
-                solved.append(run.objective == optimum)
-                spent_s.append(
-                    history["time_s"][
-                        np.argmax(history["best"] == run.objective) if solved[-1] else -1
-                    ]
-                )
-                blind += replay_blind(out).objective == optimum
-                bench_s, computing_s = bench_s + run.bench_s, computing_s + stop.computing_s
-            quickly = np.sum(np.array(solved) & (np.array(spent_s) <= 30))
-            # With a constant chance of success a second, over all the glasses.
-            to_99_s = math.log(100) * sum(spent_s) / max(sum(solved), 1)
-            print_row(
-                f"`{machine}`",
-                sum(solved),
-                quickly,
-                blind,
-                f"{to_99_s:.0f}",
-                f"{bench_s / computing_s:.1f} times faster",
-            )
+        run = labctl.run(problem, machine=machine, bench="fourier", out=folder, **keys)
+        history, blind = run.history(), replay_blind(folder)
+    if run.objective < optimum:
+        raise SystemExit("The annealer missed an optimum.")
+    solved = run.objective == optimum
+    last = np.argmax(history["best"] == optimum) if solved else -1
+    return history["time_s"][last], solved, blind.objective == optimum
 
 
-def step() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        run = labctl.run("demo", out=f"{folder}/run")
-        history = run.history()
-    error = np.sqrt(np.mean((history["energy"] / history["exact_energy"] - 1)[-500:] ** 2))
-    print(f"A step of the demonstration: {run.bench_s / run.steps:.3f} s, off by {error:.1%}")
+def glasses() -> None:
+    """How soon each search by products finds the optimum of a dense glass."""
+    print_header("Machine", f"Solved in {SECONDS} s", "In 30 s", "Blind", "Time to 99 % (s)")
+    problems = [Ising(_couplings(seed) / 2) for seed in range(GLASSES)]
+    optima = [scratch_run(problem, machine="sa", steps=40_000).objective for problem in problems]
+    for machine in ("tabu", "aim"):
+        searches = map(partial(_search, machine), problems, optima, range(GLASSES))
+        spent_s, solved, blind = map(np.array, zip(*searches, strict=True))
+        # With a constant chance of success a second, over all the glasses.
+        to_99_s = math.log(100) * spent_s.sum() / max(solved.sum(), 1)
+        quickly = np.sum(solved & (spent_s <= 30))
+        print_row(f"`{machine}`", solved.sum(), quickly, blind.sum(), f"{to_99_s:.0f}")
 
 
 def threads() -> None:
+    """The demonstration's time while another program keeps a core busy."""
     plain = {key: value for key, value in os.environ.items() if "NUM_THREADS" not in key}
     with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
         try:
@@ -119,4 +103,4 @@ def threads() -> None:
 
 
 if __name__ == "__main__":
-    run_topics(__doc__, errors, glasses, step, threads)
+    run_topics(__doc__, errors, glasses, threads)

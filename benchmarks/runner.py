@@ -1,6 +1,7 @@
 """The cost of the runner and its record, beside PyMeasure's: python -m benchmarks.runner
 
-Both set a value on a make-believe instrument, read it back, and save the point.
+Both set a value on a make-believe instrument, read it back, and save the point. With --long,
+labctl alone takes a million steps, to show whether its time or memory grows.
 """
 
 import argparse
@@ -122,7 +123,8 @@ def print_long_run(steps: int) -> None:
     taken, cpu_s, memory = np.array(gauge.marks).T
     edges = np.linspace(0, steps, 6)
     print_header("Steps", "CPU a step", "Most memory")
-    for low, high, spent_s in zip(edges, edges[1:], np.diff(np.interp(edges, taken, cpu_s))):  # noqa: B905
+    spans_s = np.diff(np.interp(edges, taken, cpu_s))
+    for low, high, spent_s in zip(edges[:-1], edges[1:], spans_s, strict=True):
         most = memory[(taken >= low) & (taken <= high)].max()
         print_row(
             f"to {high:,.0f}", f"{spent_s / (high - low) * 1e6:.1f} us", f"{most / 1e6:.0f} MB"

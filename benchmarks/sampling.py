@@ -1,4 +1,4 @@
-"""The figures of docs/sampling.md: python -m benchmarks.sampling [energies|magnets|glass|memory]"""
+"""Boltzmann sampling beside exact answers: python -m benchmarks.sampling [magnets|glass|memory]"""
 
 import itertools
 import tempfile
@@ -10,7 +10,6 @@ from scipy.special import softmax
 import labctl
 from benchmarks._common import print_header, print_row, run_topics, scratch_run
 from labctl.arrays import Array
-from labctl.optics import open_optics
 from labctl.problems import Ising
 from labctl.runs import Watcher
 from labctl_experiments.optical.monte_carlo import MonteCarlo
@@ -30,18 +29,6 @@ class _Computed(MonteCarlo):
 class _Blind(_Computed):
     def measure(self, proposal: Any) -> Array:
         return 0 * super().measure(proposal)
-
-
-def energies() -> None:
-    rng = np.random.default_rng(0)
-    glass, states = Ising(np.triu(rng.normal(size=(30, 30)), 1)), rng.choice([-1, 1], (200, 30))
-    exact = glass.energy(states)
-    print_header("Twin", "Bench", "Energy error", "Bench time (s)")
-    for twin, bench in itertools.product(("typical", "rough"), ("fourier", "fourier-one-panel")):
-        with open_optics(bench, twin=twin) as optics:
-            energy, start_s = optics.hamiltonian(glass), optics.bench.clock.now()
-            error = np.sqrt(np.mean((energy(states) - exact) ** 2)) / exact.std()
-            print_row(twin, bench, f"{error:.1%}", f"{optics.bench.clock.now() - start_s:.0f}")
 
 
 def magnets() -> None:
@@ -86,4 +73,4 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    run_topics(__doc__, energies, magnets, glass, memory)
+    run_topics(__doc__, magnets, glass, memory)

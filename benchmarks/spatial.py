@@ -1,4 +1,4 @@
-"""The figures of docs/spatial.md: `python -m benchmarks.spatial [speed|quality]`."""
+"""`momentum`'s speed and `spim`'s answers: python -m benchmarks.spatial [speed|quality]"""
 
 import json
 import subprocess
@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from benchmarks._common import print_header, print_row, run_topics, scratch_run
-from benchmarks.calibration import BENCHES
+from benchmarks._common import FOURIER_BENCHES, print_header, print_row, run_topics, scratch_run
 from labctl.bench.spec import read_bench
 from labctl.problems import load_problem
 from labctl.runs import Run, Task
@@ -90,7 +89,7 @@ def quality() -> None:
     }
     print_header("Problem", "Bench", "Seed", "spim", "Best digital", "Short by", "Bench time (min)")
     for name, table in problems.items():
-        for seed, bench in enumerate(BENCHES * 2, start=1):
+        for seed, bench in enumerate(FOURIER_BENCHES * 2, start=1):
             instance = {**table, "seed": seed}
             run = _run(instance, "spim", bench=bench, seed=seed, twin_seed=seed)
             digital = [_run(instance, machine).objective or 0.0 for machine in ("momentum", "sa")]
