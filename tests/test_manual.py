@@ -1,5 +1,6 @@
 """The manual's commands and examples work, page by page, from an empty folder."""
 
+import ast
 import json
 import re
 import shlex
@@ -68,6 +69,21 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_symptoms_are_quoted_from_real_messages():
+    texts = [
+        node.value
+        for folder in ("labctl", "calibration", "drivers", "experiments")
+        for path in (ROOT / folder).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    page = (ROOT / "docs" / "troubleshooting.md").read_text(encoding="utf-8")
+    symptoms = "".join(re.findall(r"^\|([^|]*)", page, re.MULTILINE))
+    quotes = re.findall('"(.*?)"', symptoms)
+    assert quotes
+    assert [quote for quote in quotes if not any(quote in text for text in texts)] == []
 
 
 @pytest.mark.slow
