@@ -1,6 +1,6 @@
 """Seeded instances like those that Kalinin et al. (2023) ran on their board."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from labctl.problems.form import QuadraticForm
 from labctl.problems.matrices import Matrix, from_entries
 from labctl.problems.matrices import dense as as_dense
 from labctl.problems.mixed.exact import exact_optimum
+from labctl.problems.mixed.selection import Graph
 from labctl.problems.mixed.settlement import Settlement, Transfer
 from labctl.problems.models import Ising
 from labctl.problems.plugin import Generator, SeededOptions
@@ -20,13 +21,27 @@ from labctl.problems.problem import QuadraticProgram
 LARGEST_WEIGHT = 63
 """Seven bits, one of them the sign."""
 _MOST_REFEREED_SPINS = 16
-_DRAWS = 2000
+_MOST_SENSITIVE_SPINS = 12
+_GRAPHS, _WEIGHTINGS = 500, 2000
+"""The most graphs that are drawn, and the sets of weights on each when selecting for noise."""
+_PLANTINGS = 2000
+
+_Edges = Callable[[np.random.Generator], tuple[Array, ...]]
+"""Draws a graph, as the two ends of each edge."""
 
 
 class SpinGlassOptions(SeededOptions):
     """Options of the generators `dense` and `three-regular`."""
 
     spins: int = Field(8, ge=4, le=4000)
+    sensitive: bool = False
+    """Keep only an instance whose optimum 1-bit noise changes 50 to 70 % of the time."""
+
+    @model_validator(mode="after")
+    def _can_be_enumerated(self) -> Self:
+        if self.sensitive and self.spins > _MOST_SENSITIVE_SPINS:
+            raise ValueError(f"sensitive needs at most {_MOST_SENSITIVE_SPINS} spins")
+        return self
 
 
 class PlantedOptions(SeededOptions):
@@ -68,24 +83,33 @@ def three_regular(options: SpinGlassOptions) -> Ising:
     return _spin_glass(options, edges)
 
 
-def _spin_glass(
-    options: SpinGlassOptions, edges: Callable[[np.random.Generator], tuple[Array, ...]]
-) -> Ising:
+def _spin_glass(options: SpinGlassOptions, edges: _Edges) -> Ising:
     """Where the optimum can be found, instances that the top eigenvector solves are dropped."""
-    rng, shape = options.rng(), (options.spins, options.spins)
-    while True:
-        rows, columns = edges(rng)
-        weights = _seven_bits(rng.normal(size=len(rows)))
-        problem = Ising(from_entries(rows, columns, weights, shape))
+    for problem in _candidates(options, edges):
         if options.spins > _MOST_REFEREED_SPINS:
             return problem
         problem.best_known = exact_optimum(problem).objective
         if problem.energy(_top_eigenvector_signs(-problem.form.matrix)) > problem.best_known:
             return problem
+    raise InputError(
+        f"None of {_GRAPHS * _WEIGHTINGS:,} instances of {options.spins} spins was sensitive to "
+        "noise and beyond the top eigenvector. Choose another seed, or more spins."
+    )
 
 
-def _seven_bits(values: Floats) -> Floats:
-    return np.asarray(np.rint(values * LARGEST_WEIGHT / np.abs(values).max()))
+def _candidates(options: SpinGlassOptions, edges: _Edges) -> Iterator[Ising]:
+    rng, spins = options.rng(), options.spins
+    for _ in range(_GRAPHS):
+        rows, columns = edges(rng)
+        drawn = rng.normal(size=(_WEIGHTINGS if options.sensitive else 1, len(rows)))
+        kept: Iterable[Floats] = (weights := _seven_bits(drawn, axis=1))
+        if options.sensitive:
+            kept = Graph(spins, rows, columns).sensitive(weights, rng)
+        yield from (Ising(from_entries(rows, columns, each, (spins, spins))) for each in kept)
+
+
+def _seven_bits(values: Floats, axis: int | None = None) -> Floats:
+    return np.asarray(np.rint(values * LARGEST_WEIGHT / np.abs(values).max(axis, keepdims=True)))
 
 
 def _top_eigenvector_signs(weights: Matrix) -> Floats:
@@ -99,7 +123,7 @@ def planted_qumo(options: PlantedOptions) -> QuadraticProgram:
     """
     rng, size = options.rng(), options.variables
     binary = np.arange(size) < size - options.continuous
-    for _ in range(_DRAWS):
+    for _ in range(_PLANTINGS):
         pairs = np.triu(rng.normal(size=(size, size)), 1)
         weights = _seven_bits(pairs + pairs.T - np.diag(rng.uniform(1.5, 3, size) * ~binary))
         planted = np.where(binary, rng.choice([-1, 1], size), rng.uniform(-0.7, 0.7, size))
