@@ -1,6 +1,6 @@
 """What is known of an AIM board, and how to put signed weights on it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -12,70 +12,124 @@ from labctl.stored import Tree
 
 @dataclass(frozen=True)
 class BoardModel:
-    """product = gains (crosstalk W f(x) / N + bias) + offsets, W being the signed weights."""
+    """product = gains (crosstalk W f(x) / N + bias) + offsets, where the signed weights are
+
+    W[i, j] = sources[j] (w_i(code[i, j]) + dark[i] - r[i, j] w_i(reference code[i]))
+
+    with r the outer product of `reference_rows` and `reference_sources`.
+    """
 
     gains: Floats
     offsets_v: Floats
     crosstalk: Floats
+    """How much of each row's light each detector sees. A dim row has a small column."""
     response: Floats
-    """The weight of every code; it never falls."""
+    """The weight w of every code, from 0 to 1; it never falls."""
+    bows: Floats
+    """Row i has w_i = w + bows[i] w (1 - w)."""
+    sources: Floats
+    """Each source's brightness, over their mean."""
+    dark: Floats
+    """Each row's signed weight when all of its codes are 0."""
+    reference_rows: Floats
+    reference_sources: Floats
     binary_curve: Floats
     """f(x) at evenly spaced x, from rail to rail."""
     continuous_curve: Floats
 
     @classmethod
-    def calibrated(cls, values: Tree) -> Self:
-        """The model that the routine `board` found, from that routine's values."""
-        return cls(**{field.name: values[field.name] for field in fields(cls)})
-
-    @classmethod
     def nominal(cls, settings: AimBoardSettings) -> Self:
         """A flawless board, whose binary channels take the sign."""
-        size, x = settings.channels, np.linspace(-1, 1, 201)
-        response = np.linspace(0, 1, settings.top_code + 1)
-        curves = RAIL_V * np.sign(x), RAIL_V * x
-        return cls(np.ones(size), np.zeros(size), np.eye(size), response, *curves)
+        return cls._flawless(settings.channels, settings.top_code)
+
+    @classmethod
+    def calibrated(cls, values: Tree) -> Self:
+        """The model that the routine `board` found. What an older one left out is flawless."""
+        found = {field.name: values[field.name] for field in fields(cls) if field.name in values}
+        return replace(cls._flawless(len(values["gains"]), len(values["response"]) - 1), **found)
+
+    @classmethod
+    def _flawless(cls, channels: int, top_code: int) -> Self:
+        ones, zeros, x = np.ones(channels), np.zeros(channels), np.linspace(-1, 1, 201)
+        return cls(
+            gains=ones,
+            offsets_v=zeros,
+            crosstalk=np.eye(channels),
+            response=np.linspace(0, 1, top_code + 1),
+            bows=zeros,
+            sources=ones,
+            dark=zeros,
+            reference_rows=ones,
+            reference_sources=ones,
+            binary_curve=RAIL_V * np.sign(x),
+            continuous_curve=RAIL_V * x,
+        )
 
     def values(self, volts: Floats, binary: Array) -> Floats:
         """The variables, from -1 to 1, that the weights see when the channels hold `volts`."""
-        on_binary, on_continuous = (
-            np.interp(volts, np.linspace(-RAIL_V, RAIL_V, len(curve)), curve) / _swing(curve)
-            for curve in (self.binary_curve, self.continuous_curve)
-        )
-        return np.where(binary, on_binary, on_continuous).clip(-1, 1)
+        middles, swings = self._ranges(binary)
+        return np.asarray(((self._light(volts, binary) - middles) / swings).clip(-1, 1))
 
     def product(self, loading: Loading, volts: Floats) -> Floats:
         """What the detectors should read, in volts, for rows of inputs with the loop open."""
-        swings = np.where(loading.binary, _swing(self.binary_curve), _swing(self.continuous_curve))
-        signed = self.response[loading.weights] - self.response[loading.reference][:, None]
-        light = (self.values(volts, loading.binary) * swings) @ signed.T @ self.crosstalk.T
+        subtracted = self._reference_gains * self._weights(loading.reference[:, None])
+        signed = self.sources * (self._weights(loading.weights) + self.dark[:, None] - subtracted)
+        light = self._light(volts, loading.binary) @ signed.T @ self.crosstalk.T
         products = self.gains * (light / len(signed) + loading.bias_v) + self.offsets_v
         return np.asarray(products.clip(-READOUT_RANGE_V, READOUT_RANGE_V))
 
     def loading(self, weights: Floats, bias: Floats, binary: Array) -> tuple[Loading, float]:
-        """Scale and offset so that the product is scale (weights y + bias); return that scale too.
+        """Codes and biases that make the product scale (weights y + bias), and that scale.
 
-        The arrays have an entry for every channel.
+        y is what `values` gives. The arrays have an entry for every channel.
         """
-        swings = np.where(binary, _swing(self.binary_curve), _swing(self.continuous_curve))
-        # Undo, in turn, what the light will meet: fan-out, nonlinearity, crosstalk and gain.
-        wanted = np.linalg.solve(self.gains[:, None] * self.crosstalk, len(bias) * weights / swings)
+        middles, swings = self._ranges(binary)
+        bias = bias - weights @ (middles / swings)  # a lopsided f(x) adds a field of its own
+        # Undo, in turn, what the light will meet: source, fan-out, crosstalk and gain.
+        per_source = len(bias) * weights / (swings * self.sources)
+        wanted = np.linalg.solve(self.gains[:, None] * self.crosstalk, per_source)
+        # A row's codes must span its weights and zero, in the units of its reference.
+        relative, (floor, ceiling) = wanted / self._reference_gains, self.reference_range()
+        least, most = relative.min(axis=1, initial=0), relative.max(axis=1, initial=0)
         room_v = RAIL_V * self.gains - np.abs(self.offsets_v)
-        load = max(spans(wanted).max() / np.ptp(self.response), (np.abs(bias) / room_v).max())
+        load = max(((most - least) / (ceiling - floor)).max(), (np.abs(bias) / room_v).max())
         scale = 1 / load if load else 1.0
-        reference = self._nearest_codes(self.response[0] - scale * wanted.min(axis=1, initial=0))
-        codes = self._nearest_codes(scale * wanted + self.response[reference][:, None])
+        reference = self._nearest_codes((floor - scale * least)[:, None])
+        zero = self._reference_gains * self._weights(reference) - self.dark[:, None]
         bias_v = ((scale * bias - self.offsets_v) / self.gains).clip(-RAIL_V, RAIL_V)
-        return Loading(codes, reference, bias_v, binary), scale
+        codes = self._nearest_codes(scale * wanted + zero)
+        return Loading(codes, reference[:, 0], bias_v, binary), scale
+
+    def reference_range(self) -> tuple[Floats, Floats]:
+        """Each row's least and greatest reference that every one of its weights can cancel."""
+        dark, gains = self.dark[:, None], self._reference_gains
+        return (dark / gains).max(axis=1, initial=0), ((1 + dark) / gains).min(axis=1, initial=1)
+
+    @property
+    def _reference_gains(self) -> Floats:
+        return np.outer(self.reference_rows, self.reference_sources)
+
+    def _weights(self, codes: Ints) -> Floats:
+        w = self.response[codes]
+        return np.asarray(w + self.bows[:, None] * w * (1 - w))
 
     def _nearest_codes(self, weights: Floats) -> Ints:
-        return np.searchsorted((self.response[1:] + self.response[:-1]) / 2, weights)
+        """Undo `_weights`."""
+        bowed, bows = weights.clip(0, 1), self.bows[:, None]
+        w = 2 * bowed / (1 + bows + np.sqrt((1 + bows) ** 2 - 4 * bows * bowed))
+        return np.searchsorted((self.response[1:] + self.response[:-1]) / 2, w)
 
+    def _light(self, volts: Floats, binary: Array) -> Floats:
+        """f(x)"""
+        on_binary, on_continuous = (
+            np.interp(volts, np.linspace(-RAIL_V, RAIL_V, len(curve)), curve)
+            for curve in (self.binary_curve, self.continuous_curve)
+        )
+        return np.where(binary, on_binary, on_continuous)
 
-def spans(weights: Floats) -> Floats:
-    """The range that each row's codes must cover. It includes zero, which is the reference."""
-    return np.asarray(weights.max(axis=1, initial=0) - weights.min(axis=1, initial=0))
-
-
-def _swing(curve: Floats) -> float:
-    return float(curve[-1] - curve[0]) / 2
+    def _ranges(self, binary: Array) -> tuple[Floats, Floats]:
+        """The middle of each channel's f(x), and half of its range."""
+        low, high = (
+            np.where(binary, self.binary_curve[end], self.continuous_curve[end]) for end in (0, -1)
+        )
+        return (high + low) / 2, (high - low) / 2

@@ -29,15 +29,29 @@ def test_it_finds_the_hidden_flaws(keys):
     assert found["linear_range_v"] == pytest.approx(0.61, abs=0.1)
 
 
-def test_the_check_passes_only_with_this_boards_calibration():
-    with twin_plan(seed=1).open() as bench, twin_plan(seed=2).open() as other:
+def test_it_finds_the_flaws_of_the_rough_board():
+    with twin_plan("rough").open() as bench:
+        found, truth = calibrated(bench)["board"], bench["board"].circuit
+    light = truth.sources.mean()
+    assert found["sources"] == pytest.approx(truth.sources / light, abs=2e-3)
+    assert found["crosstalk"] == pytest.approx(truth.crosstalk * light, abs=2e-3)
+    assert found["dark"] == pytest.approx(truth.dark, abs=2e-3)
+    reference = np.outer(found["reference_rows"], found["reference_sources"])
+    assert reference == pytest.approx(truth.reference_gains, abs=5e-3)
+    assert np.diff(found["bows"]) == pytest.approx(np.diff(truth.bows), abs=0.01)
+
+
+@pytest.mark.parametrize(("preset", "error"), [("typical", 0.015), ("rough", 0.03)])
+def test_the_check_passes_only_with_this_boards_calibration(preset, error):
+    with twin_plan(preset, seed=1).open() as bench, twin_plan(preset, seed=2).open() as other:
         own = calibrated(bench)
-        assert max(figure.value for figure in BoardCheck(bench, own).measure()) < 0.015
+        assert max(figure.value for figure in BoardCheck(bench, own).measure()) < error
         assert all(each.value > each.limit for each in BoardCheck(other, own).measure())
         assert all(each.value > each.limit for each in BoardCheck(bench, Calibration()).measure())
 
 
-def test_a_dry_run_uses_a_twin_fitted_to_the_calibration():
+@pytest.mark.parametrize("preset", ["typical", "rough"])
+def test_a_dry_run_uses_a_twin_fitted_to_the_calibration(preset):
     effects = {"steepness": 5.0, "weight_exponent": 0.7, "crosstalk": 0.04, "noise": 0.004}
     path, rng = board_file(), np.random.default_rng(0)
     loading = rng.integers(128, size=(8, 8)), 64, rng.uniform(-0.3, 0.3, 8), np.arange(8) < 4
@@ -47,7 +61,7 @@ def test_a_dry_run_uses_a_twin_fitted_to_the_calibration():
         bench["board"].load(*loading)
         return bench["board"].multiply(x)
 
-    with twin_plan(effects=effects, seed=7).open() as original:
+    with twin_plan(preset, effects, seed=7).open() as original:
         calibrated(original).save(path.with_suffix(".calibration.npz"))
         wanted = products(original)
     with plan_bench(path, simulate=True).open() as fitted:
@@ -61,6 +75,12 @@ def test_a_dry_run_uses_a_twin_fitted_to_the_calibration():
     [
         ({"gains": np.where(np.arange(8) == 2, 0.0, 1.0)}, "Channel 3 hardly responds"),
         ({"weight_of_code": np.zeros(128)}, "No light"),
+        ({"sources": np.where(np.arange(8) == 5, 0.0, 1.0)}, "Source 6 gives hardly any"),
+        ({"reference_gains": np.zeros((8, 8))}, "reference subtracts hardly any"),
+        (
+            {"dark": np.eye(8)[1] / 10, "reference_gains": 1 - 0.9 * np.eye(8)[:, [1]]},
+            "Row 2's weights and its reference",
+        ),
         ({"crosstalk": np.eye(8)[[1, 0, *range(2, 8)]]}, "fibres are in order"),
         ({"offsets_v": np.where(np.arange(8) == 4, 0.4, 0.0)}, "Channel 5 reads 0.40 V"),
         ({"weight_of_code": np.arange(128) % 64 / 63}, "weight falls"),

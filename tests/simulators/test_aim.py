@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 from labctl import InputError
-from labctl.bench import read_bench
-from labctl.bench.twin import parse_twin
 from labctl.devices.aim_board import Anneal
 from labctl.stored import pack, unpack
 from labctl.testing import AimBoardSuite
@@ -104,7 +102,33 @@ def test_misuse_is_explained(misuse, message):
         misuse(bench["board"])
 
 
-def test_a_twin_with_no_rough_preset_offers_its_typical_one():
-    spec = read_bench("aim")
-    rough, typical = (parse_twin(spec, {"preset": name})[1] for name in ("rough", "typical"))
-    assert rough == typical != parse_twin(spec, {"preset": "ideal"})[1]
+def test_the_typical_board_of_a_seed_is_as_released():
+    with twin_plan().open() as bench:
+        bench["board"].load(np.arange(64).reshape(8, 8) * 2, 40, 0.1)
+        codes = bench["board"].multiply(np.linspace(-1, 0.5, 8)) / (1.25 / 2048)
+    assert np.rint(codes).tolist() == [311, 274, 238, 158, 114, 44, -47, -127]
+
+
+def test_the_rough_board_has_the_measured_sizes():
+    """As read from outside, on 48 channels like the board that was measured."""
+    with twin_plan("rough", {"offset_error": 0.0}, channels=48, readout_bits=20).open() as bench:
+        board, ones, one_row = bench["board"], np.ones(48), 127 * np.eye(48, dtype=int)
+
+        def read(weights, reference=0, inputs=ones):
+            board.load(0)
+            dark = board.multiply(inputs)
+            board.load(weights, reference)
+            return board.multiply(inputs) - dark
+
+        rows = np.array([read(np.tile(codes[:, None], 48)) for codes in one_row])
+        sources = read(127, inputs=2 * np.eye(48) - 1).mean(axis=1) - read(127, 0, -ones).mean()
+        bows, lopsided = 4 * (read(64) / read(127) - 64 / 127), read(127) / read(127, 0, -ones)
+        reference = -read(0, 127) / read(127)
+    assert rows.diagonal().min() / rows.diagonal().max() == pytest.approx(0.41, abs=0.04)
+    assert sources.min() / sources.max() == pytest.approx(0.42, abs=0.01)
+    assert (rows[1, 0], rows[0, 1], rows[23, 24]) / rows.diagonal()[[1, 0, 23]] == pytest.approx(
+        [0.27, 0.08, 0.01], rel=0.15
+    )
+    assert (bows.min(), bows.max()) == pytest.approx((0.12, 0.31), abs=0.03)
+    assert lopsided == pytest.approx(-0.93 / 1.07, abs=0.002)
+    assert 0.07 < np.abs(reference - 1).max() < 0.13

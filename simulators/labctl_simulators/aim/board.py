@@ -44,7 +44,7 @@ class TwinBoard(AimBoard[AimBoardSettings]):
     def _open(self) -> Identity:
         # Compile now: a driver at the other end of a wire would not wait for it.
         idle = self.circuit.loaded(_unlit(self.channels))
-        _open_loop(*idle[:4], np.zeros((1, self.channels)))
+        _open_loop(*idle.optics, np.zeros((1, self.channels)))
         _closed_loop(*idle, 0.0, np.zeros(1), 1, 1, np.random.default_rng(0))
         return Identity("labctl AIM-twin", self._serial)
 
@@ -54,7 +54,7 @@ class TwinBoard(AimBoard[AimBoardSettings]):
 
     def _multiply(self, inputs_v: Floats) -> Ints:
         noisy_v = inputs_v + self._response.noise_v * self._noise.standard_normal(inputs_v.shape)
-        return self._read(_open_loop(*self._response[:4], noisy_v), iterations=len(inputs_v))
+        return self._read(_open_loop(*self._response.optics, noisy_v), iterations=len(inputs_v))
 
     def _sample(self, anneal: Anneal, count: int) -> Ints:
         means_v, _ = self._anneal(anneal, count)

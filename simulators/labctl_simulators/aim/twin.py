@@ -10,7 +10,7 @@ from labctl.bench.twin import TwinSeeds
 from labctl.devices import AimBoardSettings, Clock, Context, Device
 from labctl.devices.device import TWIN_SERIAL
 from labctl.stored import Tree
-from labctl_simulators.aim.effects import TYPICAL, AimEffects
+from labctl_simulators.aim.effects import ROUGH, TYPICAL, AimEffects
 
 
 class AimTwin(Twin[AimEffects]):
@@ -19,6 +19,7 @@ class AimTwin(Twin[AimEffects]):
     kinds = frozenset({"aim_board"})
     effects_type = AimEffects
     typical = TYPICAL
+    rough = ROUGH
 
     def __init__(
         self, spec: BenchSpec, effects: AimEffects, clock: Clock, seeds: TwinSeeds
