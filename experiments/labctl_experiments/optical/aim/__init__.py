@@ -1,4 +1,4 @@
-"""The Analog Iterative Machine of Kalinin et al. (2023), on a board."""
+"""The Analog Iterative Machine of Kalinin et al. (2023), on a board or on a panel."""
 
 from labctl_experiments.optical.aim.machine import Aim, AimSettings
 

@@ -20,7 +20,7 @@ _MOST_STATES_COUNTED = 1000
 
 
 class Findings:
-    """For the record only: no decision rests on these. Only the deep search's samples count."""
+    """Counts the samples drawn after the gains were chosen. No decision rests on it."""
 
     def __init__(self, lowering: Lowering) -> None:
         self._lowering = lowering

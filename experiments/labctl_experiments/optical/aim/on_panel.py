@@ -7,15 +7,15 @@ from pydantic import Field
 from typing_extensions import override
 
 from labctl.arrays import Array, Floats
+from labctl.devices.aim_board import TIME_STEP
 from labctl.optics.parallel.products import require_room
 from labctl.problems.mixed import Lowering
 from labctl.problems.mixed.qumo import projected
 from labctl.runs import Step, Task
 from labctl.stored import Tree
-from labctl_experiments.optical.aim.placing import gain_scale, greatest_alpha_0
+from labctl_experiments.optical.aim.placing import GREATEST_BETA_0, gain_scale, greatest_alpha_0
 from labctl_experiments.optical.fields import FieldMachine, FieldSettings
 
-_TIME_STEP = 0.5
 # alpha_0, and beta_0 over it: the likeliest first. One anneal costs seconds, so they are few.
 _GAINS = np.array([(1, 1), (1, 2), (0.4, 1), (2.5, 1), (0.4, 3), (1, 0.4), (0.15, 2), (2.5, 3)])
 _FIRST_TRIED = 3
@@ -50,9 +50,8 @@ class PanelAim(FieldMachine[PanelAimSettings]):
 
     def __init__(self, task: Task, settings: PanelAimSettings) -> None:
         super().__init__(task, settings)
-        require_room(
-            task.spec, task.problem.size // 2, task.problem.size // 2
-        )  # equalities may remove some
+        fewest = task.problem.size // 2  # equalities may remove some variables
+        require_room(task.spec, fewest, fewest)
         self._lowering = lowering = Lowering(task.problem, settings.constraints)
         require_room(task.spec, lowering.size, lowering.size)
         self.notes.append(lowering.describe())
@@ -61,7 +60,7 @@ class PanelAim(FieldMachine[PanelAimSettings]):
         self._scale = gain_scale(self.qumo)
         alpha_0 = np.minimum(_GAINS[:, 0], greatest_alpha_0(self.qumo))
         alpha_0 = alpha_0 if settings.alpha_0 is None else np.full(len(_GAINS), settings.alpha_0)
-        beta_0 = np.minimum(alpha_0 * _GAINS[:, 1], 1 / _TIME_STEP)
+        beta_0 = np.minimum(alpha_0 * _GAINS[:, 1], GREATEST_BETA_0)
         beta_0 = beta_0 if settings.beta_0 is None else np.full(len(_GAINS), settings.beta_0)
         self._gains = np.array(list(dict.fromkeys(zip(alpha_0, beta_0, strict=True))))
         self._anneals, self._total = np.zeros((2, len(self._gains)))
@@ -112,7 +111,7 @@ class PanelAim(FieldMachine[PanelAimSettings]):
             if self._iteration >= ramp:
                 beta, momentum = 0.0, min(momentum, _SETTLING_MOMENTUM)
             pull = alpha_0 / self._scale * fields - beta * self._x
-            moved = self._x + _TIME_STEP * pull + momentum * (self._x - self._before)
+            moved = self._x + TIME_STEP * pull + momentum * (self._x - self._before)
             self._x, self._before = moved.clip(-1, 1), self._x
             self._iteration += 1
             if np.abs(projected(self._x, self.qumo.binary) - measured).max() > _WORTH_A_FRAME:

@@ -104,7 +104,7 @@ class BoardWatch:
         return None
 
     def state(self) -> Tree:
-        """All that it remembers."""
+        """The light's usual level and the times of tests, for a checkpoint."""
         return {key: getattr(self, key) for key in _REMEMBERED}
 
     def restore(self, state: Tree) -> None:
