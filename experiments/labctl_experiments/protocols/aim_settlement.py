@@ -6,6 +6,7 @@ from labctl.plots import Plot, Series
 from labctl.problems import Problem, load_problem
 from labctl.problems.mixed import Settlement, Transfer
 from labctl.runs import Campaign, Protocol, Study, replay_blind
+from labctl_experiments.protocols.published import apparatus, paper_cells, paper_series
 
 PAPER_SUCCESS = 99.0
 PAPER_QUANTUM_SUCCESS = 45.0
@@ -54,7 +55,11 @@ def _study(campaign: Campaign) -> Study:
             "optimum": milp_optimum(small),
             "success (%)": round(float(np.mean(rates)), 2),
             "success, blind (%)": round(100 * (blind.summary["success_rate"] or 0), 2),
-            "paper's success (%)": PAPER_SUCCESS,
+            **paper_cells(
+                {"paper's success (%)": PAPER_SUCCESS},
+                apparatus(boards[0]),
+                "another instance of the same shape",
+            ),
         },
         {
             "transactions": large.size,
@@ -67,8 +72,10 @@ def _study(campaign: Campaign) -> Study:
     ends, history = [0.5, len(rates) + 0.5], digital.history()
     success = [
         Series("Ours", np.arange(1, len(rates) + 1), rates, "points"),
-        Series("Paper: AIM hardware", ends, [PAPER_SUCCESS] * 2, "dashed"),
-        Series("Paper: quantum hardware", ends, [PAPER_QUANTUM_SUCCESS] * 2, "dashed"),
+        paper_series("AIM", "its hardware, another instance", ends, [PAPER_SUCCESS] * 2),
+        paper_series(
+            "quantum", "other hardware, another instance", ends, [PAPER_QUANTUM_SUCCESS] * 2
+        ),
     ]
     settled = [
         Series("Best feasible so far", history["step"], history["best"]),
@@ -82,8 +89,7 @@ def _study(campaign: Campaign) -> Study:
             "3 transactions and 3 binding limits, so 3 binary and 3 continuous variables.",
             "The board's answer is its commonest sample, since chance alone would visit the "
             "optimum. Blind is the same search with random samples in place of the board's.",
-            "The paper's rate comes from its hardware, and ours from a twin unless a bench was "
-            "given. The paper has no larger settlement; that optimum is from SciPy's MILP solver.",
+            "The paper has no larger settlement. The optima are from SciPy's MILP solver.",
         ],
         [
             Plot("Three transactions on the board", "Trial", "Success (%)", success),

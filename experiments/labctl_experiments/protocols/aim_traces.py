@@ -8,6 +8,7 @@ from labctl.plots import Plot, Series
 from labctl.problems import load_problem
 from labctl.problems.mixed import exact_optimum
 from labctl.runs import Campaign, Protocol, Study, replay_blind
+from labctl_experiments.protocols.published import apparatus, paper_cells, paper_series
 
 VARIABLES, RAMP = 7, 100
 PAPER_GAP = 0.29
@@ -29,7 +30,12 @@ def _study(campaign: Campaign) -> Study:
                 "success (%)": round(100 * (run.summary["success_rate"] or 0), 1),
                 "mean gap (%)": None if gap is None else round(100 * gap, 3),
                 "mean gap, blind (%)": None if blind_gap is None else round(100 * blind_gap, 1),
-                "paper's gap (%)": PAPER_GAP if continuous == 3 else "near 0",
+                **paper_cells(
+                    {"paper's gap (%)": PAPER_GAP if continuous == 3 else "near 0"},
+                    apparatus(run),
+                    "another instance",
+                    "a mean of all samples, not one anneal",
+                ),
             }
         )
         if gap is not None:
@@ -37,7 +43,9 @@ def _study(campaign: Campaign) -> Study:
             end = np.max(variables.series[0].x)
             wanted = 2 * exact_optimum(problem).solution - 1
             marks = Series("exact optimum", np.full(VARIABLES, 1.02 * end), wanted, "crosses")
-            paper = Series("paper, at its end", [0, end], [PAPER_GAP] * 2, "dashed")
+            paper = paper_series(
+                "final gap", "its hardware, another instance", [0, end], [PAPER_GAP] * 2
+            )
             name = f"{VARIABLES - continuous} binary, {continuous} continuous"
             plots.append(_with(variables, name, [marks]))
             plots.append(_with(gaps, name, [paper] if continuous == 3 else []))
@@ -50,8 +58,7 @@ def _study(campaign: Campaign) -> Study:
             "The paper's instances are not published. Ours are the first that the generator gives, "
             "and the one with a single continuous variable is hard: most anneals end in a local "
             "minimum, whatever the gains.",
-            "The paper's gap is that of one anneal on hardware. Ours is the mean of all samples, "
-            "each an average over the steady state, from a twin unless a bench was given.",
+            "Each sample is an average over the steady state.",
         ],
         plots,
     )

@@ -53,10 +53,7 @@ def _study(campaign: Campaign) -> Study:
     return Study(
         f"The Curie-Weiss transition of {SPINS} spins",
         rows,
-        [
-            "The errors allow for autocorrelation. Blind is the same with every frame dark.",
-            "The samples come from a twin unless a bench was given.",
-        ],
+        ["The errors allow for autocorrelation. Blind is the same with every frame dark."],
         [Plot("Magnetisation", "T / Tc", "Mean |m|", series)],
     )
 

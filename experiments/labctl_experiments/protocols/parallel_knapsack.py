@@ -6,11 +6,16 @@ from labctl.plots import Plot, Series
 from labctl.problems import load_problem
 from labctl.runs import Campaign, Protocol, Run, Study, replay_blind
 from labctl.stored import Tree
+from labctl_experiments.protocols.published import apparatus, paper_cells
 
 ITEMS, STEPS = 13, 200
 TIMED_TRIALS = 2
 """Time multiplexing searches as one pair does, so it is run only for its time."""
-PAPER_STEPS, PAPER_SPEED_UP = 2000, 5.4
+PAPER = {
+    "two pairs": "optimal over twice as often as one pair; 240 ms",
+    "time multiplexing": "1,300 ms",
+}
+_DIFFERS = f"an easier instance, with {STEPS} steps for 2,000"
 ARRANGEMENTS = {
     "one pair": {"units": 1},
     "two pairs": {"units": 2},
@@ -30,25 +35,25 @@ def _study(campaign: Campaign) -> Study:
         ]
         hits = [hit for run in runs if (hit := run.reached(problem.best_known or 0))]
         rows.append({"arrangement": name, **_figures(runs, len(hits))})
+        if name in PAPER:
+            rows[-1] |= paper_cells({"paper": PAPER[name]}, apparatus(runs[0]), _DIFFERS)
         if len(runs) < trials:
             continue
         best = [run.objective or 0 for run in runs if run.feasible]
         values.append(Series(name, *np.unique(best, return_counts=True), "bars"))
         times = [0.0, *sorted(time_s for _, time_s in hits)]
         chances.append(Series(name, times, np.arange(len(times)) / trials))
-    one, two, serial = rows
+    _, two, serial = rows
     speed_up = serial["bench time a step (ms)"] / two["bench time a step (ms)"]
     return Study(
         f"Parallel SPIM: a knapsack of {ITEMS} items, {trials} trials",
         rows,
         [
-            f"Two pairs found the optimum in {two['optimal']} trials, and one pair in "
-            f"{one['optimal']}. The paper reports more than twice as many for two.",
             "Blind is the same search with every frame dark, so by chance and exact scoring alone.",
-            f"A step by time multiplexing took {speed_up:.1f} times as long. The paper reports "
-            f"{PAPER_SPEED_UP}; the ratio depends on how fast the panels settle.",
-            "The paper does not print its instance. This one has seeded values and weights from "
-            f"1 to 30, and is easier: a run has {STEPS} steps, and the paper's have {PAPER_STEPS}.",
+            f"A step by time multiplexing took {speed_up:.1f} times as long as one on two pairs. "
+            "That depends on how fast the panels settle, which a twin only assumes.",
+            'We take the paper\'s "time per annealing" to be that of a step.',
+            "The paper does not print its instance. Ours has values and weights from 1 to 30.",
         ],
         [
             Plot("Best feasible value of each trial", "Value", "Trials", values),

@@ -5,6 +5,7 @@ import numpy as np
 from labctl.plots import Plot, Series
 from labctl.runs import Campaign, Protocol, Study
 from labctl.stored import Tree
+from labctl_experiments.protocols.published import paper_cells, paper_series
 
 SWEEPS = 2000
 METHODS = ("penalty", "svr", "domain-wall")
@@ -15,6 +16,7 @@ PAPER_RATIOS = {
     20: {"penalty": 1.0, "svr": 0.9987, "domain-wall": 1.0145},
     25: {"penalty": 1.0, "svr": 0.9917, "domain-wall": 1.0229},
 }
+_DIFFERS = "a seeded instance, not QAPLIB's", "short anneals, not a commercial annealer"
 
 
 def _study(campaign: Campaign) -> Study:
@@ -39,7 +41,7 @@ def _study(campaign: Campaign) -> Study:
                     "feasible share": end["feasible_share"],
                     "mean cost": cost,
                     "over penalty": cost / baseline if cost and baseline else None,
-                    "paper": paper[method],
+                    **paper_cells({"paper": paper[method]}, *_DIFFERS),
                 }
             )
     return Study(
@@ -62,7 +64,7 @@ def _series(rows: list[Tree]) -> list[Series]:
         published = [paper[method] for paper in PAPER_RATIOS.values()]
         series += [
             Series(method, sizes, ours),
-            Series(f"{method}, paper", sizes, published, "dashed"),
+            paper_series(method, "other instances and annealer", sizes, published),
         ]
     return series
 

@@ -8,6 +8,7 @@ from labctl.plots import Plot
 from labctl.problems.spatial import Clustering, reduce_to_plane
 from labctl.runs import Campaign, Protocol, Run, Study, replay_blind
 from labctl.stored import Tree
+from labctl_experiments.protocols.published import paper_cells
 from labctl_experiments.protocols.spatial_placement import answer_plot, coupling_plots
 
 PAPER_STEPS = 1000
@@ -25,7 +26,7 @@ def adjusted_rand_index(first: Ints, second: Ints) -> float:
     return float((both - by_chance) / ((one + other) / 2 - by_chance))
 
 
-def _row(runs: list[Run], penalty: str, paper: str, blind: bool = False) -> Tree:
+def _row(runs: list[Run], penalty: str, blind: bool = False) -> Tree:
     problem = runs[0].problem
     assert isinstance(problem, Clustering)
     blobs = np.arange(problem.clusters).repeat(problem.size // problem.clusters)
@@ -38,7 +39,7 @@ def _row(runs: list[Run], penalty: str, paper: str, blind: bool = False) -> Tree
         "least validly assigned (%)": min(100 * float(np.mean(x >= 0)) for x in answers),
         "least adjusted Rand index": min(adjusted_rand_index(blobs, x) for x in answers),
         "mean objective": float(np.mean([problem.objective(x) for x in answers])),
-        "paper": paper,
+        "paper": "not run",
     }
 
 
@@ -53,14 +54,17 @@ def _study(campaign: Campaign) -> Study:
     assert isinstance(optical.problem, Clustering)
     plane = reduce_to_plane(optical.problem.on_grid_of(11).spatial_qubo, ([0], [1, 2]))
     spins = plane.on_grid(np.ones(plane.size))
+    published = paper_cells(
+        {"paper": "nearly ideal; some points invalid"}, "other random points", "another schedule"
+    )
     return Study(
         "Spatial QUBO: clustering",
         [
-            _row(ours, "automatic", "not run"),
-            _row(theirs, "the paper's", "nearly ideal; some points invalid"),
-            _row(digital, "automatic", "not run"),
-            _row([optical], "none needed", "not run"),
-            _row([optical], "none needed", "not run", blind=True),
+            _row(ours, "automatic"),
+            _row(theirs, "the paper's") | published,
+            _row(digital, "automatic"),
+            _row([optical], "none needed"),
+            _row([optical], "none needed", blind=True),
         ],
         [
             "The paper shows its answer as a picture and gives no score. The points follow its "
@@ -68,8 +72,7 @@ def _study(campaign: Campaign) -> Study:
             "from. The objective leaves out points that are not validly assigned.",
             "The schedule is labctl's, in which the reward for joining a cluster grows over the "
             "run. The axis of clusters is periodic, and so needs none of the paper's padding.",
-            "The paper ran on a computer only. The spim row comes from a twin unless a bench was "
-            "given. Blind is the same search with nothing from the camera.",
+            "The paper ran on a computer only. Blind is the same search without the camera.",
         ],
         [
             answer_plot(ours[0], "700 points by momentum annealing"),

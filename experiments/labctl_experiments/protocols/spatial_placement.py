@@ -7,6 +7,7 @@ import numpy as np
 from labctl.plots import Plot
 from labctl.problems.spatial import SpatialProblem, SpatialQubo, reduce_to_plane
 from labctl.runs import Campaign, Protocol, Run, Study, replay_blind
+from labctl_experiments.protocols.published import paper_cells
 
 PAPER_GRID, PAPER_STEPS, OPTICAL_GRID = 201, 10_000, 21
 
@@ -44,11 +45,12 @@ def _study(campaign: Campaign) -> Study:
             "steps": run.steps,
             "objective": run.objective,
             "facilities": int(np.asarray(run.solution).sum()),
-            "paper": paper,
+            "objective, blind": replay_blind(run.path).objective if run is optical else None,
+            "paper": "not run",
         }
-        for run, paper in ((large, "a picture only"), (digital, "not run"), (optical, "not run"))
+        for run in (large, digital, optical)
     ]
-    rows[-1]["objective, blind"] = replay_blind(optical.path).objective
+    rows[0] |= paper_cells({"paper": "a picture only"}, "another cost map", "another schedule")
     assert isinstance(large.problem, SpatialProblem)
     return Study(
         "Spatial QUBO: facility placement",
@@ -60,9 +62,8 @@ def _study(campaign: Campaign) -> Study:
             "code and the printed equations differ, this follows the code: the roads are cheap, a "
             "logistic function bounds the cost, and the demand is pi/2 and not pi/8.",
             "The annealing schedule is labctl's default, not the one that the paper tuned.",
-            "The paper ran on a computer only. The spim row comes from a twin unless a bench was "
-            "given, on a grid that fits the panel. Blind is the same search with nothing from the "
-            "camera.",
+            "The paper ran on a computer only. The spim row is on a grid that fits the panel, and "
+            "blind is the same search with nothing from the camera.",
         ],
         [
             answer_plot(large, f"{PAPER_GRID} x {PAPER_GRID} sites by momentum annealing"),

@@ -6,6 +6,7 @@ from labctl.arrays import Floats
 from labctl.plots import Plot, Series
 from labctl.problems import Problem, load_problem
 from labctl.runs import Campaign, Protocol, Study
+from labctl_experiments.protocols.published import paper_series
 
 GRIDS = (21, 41, 61, 81, 121, 201, 401, 701, 1001)
 LARGEST_MATRIX_GRID = 121
@@ -41,11 +42,12 @@ def _study(campaign: Campaign) -> Study:
         }
         for k, count in enumerate(spins)
     ]
+    law = "its law, scaled to our times"
     series = [
         Series("FFT", spins, by_fft, "points"),
         Series("Matrix", few, by_matrix, "crosses"),
-        Series("Paper: N log N", spins, _through_last(by_fft, spins * np.log(spins)), "dashed"),
-        Series("Paper: N^2", few, _through_last(by_matrix, few**2), "dashed"),
+        paper_series("N log N", law, spins, _through_last(by_fft, spins * np.log(spins))),
+        paper_series("N^2", law, few, _through_last(by_matrix, few**2)),
     ]
     return Study(
         "Spatial QUBO: the time of a momentum-annealing step",

@@ -140,5 +140,12 @@ def finish_protocol(
     campaign = Campaign(folder, seed, trials, changes, order["dry_run"], watcher)
     with claimed(folder), resumable(folder):
         study = protocol.study(campaign)
-        notes = study.notes + warning_notes(campaign.runs) + forecast_notes(campaign.runs)
+        runs = campaign.runs
+        notes = study.notes + _bench_notes(runs) + warning_notes(runs) + forecast_notes(runs)
         return replace(study, notes=notes).saved(folder)
+
+
+def _bench_notes(runs: list[Run]) -> list[str]:
+    """Name each twin or hardware that was used, so that no table passes for what it is not."""
+    benches = [bench["description"] for run in runs if (bench := run.facts["bench"])]
+    return [f"Measured on {description}." for description in dict.fromkeys(benches)]

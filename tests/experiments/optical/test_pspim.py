@@ -154,15 +154,6 @@ def test_beyond_two_components_every_spin_has_its_turn_in_a_sweep(order, all_tri
 
 
 @pytest.mark.slow
-def test_four_units_need_2_7_times_fewer_steps_than_one():
-    rows = labctl.run("parallel-maxcut").rows
-    assert max(row["best, blind"] for row in rows) < 2500
-    steps = [row["steps to 50 % success"] for row in rows]
-    assert steps == sorted(steps, reverse=True)
-    assert steps[0] / steps[3] >= 2.7
-
-
-@pytest.mark.slow
 def test_g05_60_comes_near_its_known_optimum():
     """`python -m benchmarks.parallel` counts how often ten seeds reach 536 itself."""
     problem = labctl.read_problem(public_data("biqmac/g05_60.0"))

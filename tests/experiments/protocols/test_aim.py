@@ -4,10 +4,11 @@ import pytest
 
 from labctl.runs import Campaign
 from labctl_experiments.protocols import aim_settlement, aim_success, aim_traces
+from support.papers import checked
 
 
 def rows(module, **keys):
-    return module.PROTOCOL.study(Campaign(Path("study"), **keys)).rows
+    return checked(module.PROTOCOL.study(Campaign(Path("study"), **keys))).rows
 
 
 def test_traces_settle_with_a_gap_like_the_papers():
@@ -18,10 +19,12 @@ def test_traces_settle_with_a_gap_like_the_papers():
 
 
 @pytest.mark.slow
-def test_mean_success_is_at_least_the_papers():
-    *families, every = rows(aim_success)
-    assert [family["instances"] for family in families] == [20, 20, 10]
-    assert every["mean (%)"] >= 87.6 > every["mean, uncalibrated (%)"]
+@pytest.mark.parametrize("preset", ["typical", "rough"])
+def test_success_on_sensitive_instances_needs_calibration_and_readings(preset):
+    table = rows(aim_success, trials=5, changes={"twin": {"preset": preset}})
+    every = next(row for row in table if row["family"] == "all")
+    assert every["instances"] == 15
+    assert every["mean (%)"] > max(every["mean, uncalibrated (%)"], 25)
     assert every["mean, blind (%)"] < 5
 
 

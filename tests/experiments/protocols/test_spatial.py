@@ -3,6 +3,7 @@ import pytest
 
 from labctl.runs import Campaign
 from labctl_experiments.protocols import spatial_clustering, spatial_placement, spatial_scaling
+from support.papers import checked
 from support.requirements import need_module
 
 
@@ -15,7 +16,7 @@ def test_the_adjusted_rand_index_is_scikit_learn_s():
 
 def study_of(module, folder, **changes):
     campaign = Campaign(folder, trials=1, changes=changes)
-    return module.PROTOCOL.study(campaign).saved(folder)
+    return checked(module.PROTOCOL.study(campaign)).saved(folder)
 
 
 @pytest.mark.slow
