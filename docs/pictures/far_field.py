@@ -32,13 +32,14 @@ def paint() -> Image:
         counts = bench["camera"].grab() - calibration["dark"]["black_level"]
 
     figure = Figure((13, 8.4), layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=(5, 3))
+    above, below = figure.subfigures(2, 1, height_ratios=(5, 3))
     panel, sensor = above.subplots(1, 2, width_ratios=(1, 1.15))
     _draw_pattern(panel, levels, readout)
     scale = LogNorm(3, counts.max(), clip=True)
     _draw_sensor(sensor, counts, scale, readout.positions_px, calibration["geometry"]["origin_px"])
     for unit, axes in enumerate(below.subplots(1, len(spins))):
-        window = Window.around(*readout.positions_px[unit], _CLOSE_UP_PX)
+        row, col = readout.positions_px[unit]
+        window = Window.around(row, col, _CLOSE_UP_PX)
         axes.imshow(counts[window.slices], "inferno", scale, extent=_extent(window))
         axes.set_title(
             f"Spot {unit + 1}: {_FLIPPED[unit]} spins flipped\n"

@@ -48,7 +48,7 @@ FLAWS = {
     "pace": Flaw("A flickering laser", "laser.noise_rms = 0.03"),
     "gratings": Flaw("Fringing fields", "crosstalk = { sigma_px = 0, fringing_px = 0.5 }", (1,)),
     "reference": Flaw("Fringes of the camera's window", "sensor.etalon = 0.08", (1,)),
-    "twin": Flaw("Pointing jitter that began after it was measured", "laser.jitter_px = 0.4"),
+    "twin": Flaw("Pointing jitter that the fitted twin lacks", "laser.jitter_px = 0.4"),
     "board": Flaw(
         "Light that leaks between rows, and a bent response",
         "board = { crosstalk = 0.1, weight_exponent = 2 }",

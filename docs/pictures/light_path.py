@@ -1,5 +1,6 @@
 """The light path of a bench, labelled with the values in its file. It is not to scale."""
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Rectangle
@@ -40,12 +41,10 @@ def _draw_light(axes: Axes) -> None:
     x = _LASER, _EXPANDER - 5, _EXPANDER + 2, _RELAY - 9, _RELAY, _RELAY + 9, _PHASE
     edge = 0.4, 0.4, _BEAM, _BEAM, 0, _BEAM, _BEAM
     axes.fill_between(x, edge, [-y for y in edge], color=_LIGHT, alpha=0.35, lw=0)
-    x = _PHASE, _LENS, _CAMERA
     axes.plot((_PHASE, _CAMERA), (0, 0), color=GREY, ls=":", lw=1)
     for side in (1, -1):
-        inner, outer = (0, _SPOT, _SPOT), (_BEAM, _BEAM + _SPOT, _SPOT)
-        edges = ([side * y for y in edge] for edge in (inner, outer))
-        axes.fill_between(x, *edges, color=_LIGHT, alpha=0.35, lw=0)
+        inner, outer = side * np.array([(0, _SPOT, _SPOT), (_BEAM, _BEAM + _SPOT, _SPOT)])
+        axes.fill_between((_PHASE, _LENS, _CAMERA), inner, outer, color=_LIGHT, alpha=0.35, lw=0)
     for y, name in ((_SPOT, "a unit's spot"), (0, "zero order"), (-_SPOT, "another's")):
         axes.text(_CAMERA + 2, y, name, va="center", color=GREY, size=10)
 
