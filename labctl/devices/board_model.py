@@ -117,7 +117,7 @@ class BoardModel:
         """Undo `_weights`."""
         bowed, bows = weights.clip(0, 1), self.bows[:, None]
         w = 2 * bowed / (1 + bows + np.sqrt((1 + bows) ** 2 - 4 * bows * bowed))
-        return np.searchsorted((self.response[1:] + self.response[:-1]) / 2, w)
+        return np.asarray(np.searchsorted((self.response[1:] + self.response[:-1]) / 2, w))
 
     def _light(self, volts: Floats, binary: Array) -> Floats:
         """f(x)"""

@@ -18,10 +18,10 @@ _QUMO_DIFFERS = "easier QUMO instances, not perturbed to hide the answer"
 
 
 class Family(NamedTuple):
-    """A generator's first `count` instances."""
+    """A generator's first few instances."""
 
     generator: str
-    count: int
+    instances: int
     sensitive: bool = False
 
     def instance(self, seed: int) -> Problem:
@@ -43,7 +43,7 @@ def _study(campaign: Campaign) -> Study:
     bench, as_in_paper = apparatus(campaign.runs[0]), (*SENSITIVE, MIXED)
     rows = []
     for family in as_in_paper:
-        paper = {"paper's worst (%)": PAPER_WORST[family.generator]}
+        paper: Tree = {"paper's worst (%)": PAPER_WORST[family.generator]}
         paper |= dict.fromkeys(["paper's mean (%)", "paper's median (%)"])
         differs = _QUBO_DIFFERS if family.sensitive else _QUMO_DIFFERS
         rows.append(_row(family.generator, rates[family]) | paper_cells(paper, bench, differs))
@@ -75,7 +75,7 @@ def _study(campaign: Campaign) -> Study:
 
 def _rates(campaign: Campaign, family: Family) -> Floats:
     """A row for each instance, of its success in per cent: calibrated, uncalibrated and blind."""
-    problems = [family.instance(seed) for seed in range(campaign.trials or family.count)]
+    problems = [family.instance(seed) for seed in range(campaign.trials or family.instances)]
     calibrated, uncalibrated = (
         [campaign.run(problem, "aim", {"calibrated": known}) for problem in problems]
         for known in (True, False)

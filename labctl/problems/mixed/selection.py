@@ -57,4 +57,4 @@ class Graph:
         return np.bincount(instance, chances, len(weights)).astype(float)
 
     def _energies(self, weights: Floats) -> Array:
-        return weights.astype(np.float32) @ self._products.T
+        return np.asarray(weights.astype(np.float32) @ self._products.T)
