@@ -17,16 +17,22 @@ def activity(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floa
     return middle - reach, middle + reach
 
 
-def finite_bounds(program: QuadraticProgram) -> tuple[Floats, Floats]:
-    """The variables' bounds, those of continuous ones tightened by what the constraints imply."""
-    lower, upper, rows = program.lower, program.upper, program.constraints
+def tightened(program: QuadraticProgram, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """These bounds, with those of continuous variables tightened by what the constraints imply."""
     if not program.binary.all():
+        rows = program.constraints
         one_sided = sparse.vstack([rows.matrix, -rows.matrix]).tocoo()
         limits = np.concatenate([rows.upper, -rows.lower])
         for _ in range(_PASSES):
             low, high = _implied(one_sided, limits, lower, upper)
             lower = np.where(program.binary, lower, np.clip(low, lower, upper))
             upper = np.where(program.binary, upper, np.clip(high, lower, upper))
+    return lower, upper
+
+
+def finite_bounds(program: QuadraticProgram) -> tuple[Floats, Floats]:
+    """The variables' `tightened` bounds. Raises InputError if one is still infinite."""
+    lower, upper = tightened(program, program.lower, program.upper)
     for index in np.flatnonzero(~np.isfinite(upper - lower)).tolist():
         name = repr(program.labels[index]) if program.labels else index + 1
         raise InputError(

@@ -20,7 +20,7 @@ _NEARLY = 0.02
 _ROUNDING = 1e-9
 
 
-class _Rows(NamedTuple):
+class Rows(NamedTuple):
     """low <= matrix x <= high, with finite sides and coefficients of typical size 1."""
 
     matrix: Matrix
@@ -45,6 +45,9 @@ class Lowering:
         slackless &= ~self._mixed
         transform, origin, binary, violation = self._reduced(method, slackless)
         penalised = binding & ~slackless
+        self._binding = binding
+        self.holds_continuous = bool((binding & self._mixed).any())
+        """Whether a constraint that can be broken has a continuous variable."""
         self.slacks = int((penalised & (self._rows.high > self._rows.low)).sum())
         self.eliminated = max(program.size - len(binary), 0)
         self.binary: Array = np.concatenate([binary, np.zeros(self.slacks, bool)])
@@ -65,6 +68,20 @@ class Lowering:
         """The QUMO of the cost plus `penalty` times the constraints' violation."""
         return Qumo.of(self._cost + self._violation * penalty, self.binary, self.slacks)
 
+    def constrained(self) -> tuple[QuadraticForm, Rows]:
+        """The cost and the constraints kept apart, as functions of y without its slack."""
+        narrow = sparse.eye_array(self.size, self.size - self.slacks, format="csr")
+        cost = self._cost.substituted(narrow, np.zeros(self.size))
+        transform = sparse.csr_array(self._transform @ narrow)
+        # A binary variable that equalities removed must still be 0 or 1.
+        removed = np.flatnonzero(np.diff(transform.indptr) > 1)
+        matrix, low, high = (part[self._binding] for part in self._rows)
+        matrix = sparse.vstack([matrix, sparse.eye_array(self.program.size).tocsr()[removed]])
+        shifts = matrix @ self._origin
+        low = np.concatenate([low, np.zeros(len(removed))]) - shifts
+        high = np.concatenate([high, np.ones(len(removed))]) - shifts
+        return cost, Rows(sparse.csr_array(matrix @ transform), low, high)
+
     def balanced_penalty(self) -> float:
         """At which missing a constraint by a typical coefficient costs about one flip's gain."""
         cost = self._cost
@@ -76,6 +93,12 @@ class Lowering:
         x = (self._transform @ y.T).T + self._origin
         return np.asarray(x.clip(self._lower, self._upper))
 
+    def moved_to(self, y: Floats, x: Floats) -> Floats:
+        """`y`, changed to stand for variables `x` that differ only in their continuous ones."""
+        squares = (self._transform**2).sum(axis=0)
+        steps = self._transform.T @ (x - self.variables(y))
+        return np.asarray(y + steps / np.where(squares > 0, squares, 1.0))
+
     def assess(self, y: Array) -> tuple[Floats, Array]:
         """For each row of `y`, the program's cost and whether its constraints (nearly) hold."""
         x, rows = self.variables(y), self._rows
@@ -83,12 +106,17 @@ class Lowering:
         allowed = ((sums >= rows.low - margin) & (sums <= rows.high + margin)).all(axis=-1)
         return self.program.cost(x), allowed
 
-    def solution(self, y: Array) -> Array:
-        """The problem's solution. No penalty holds a continuous variable exactly, so the host
-        moves those the least distance that meets the constraints."""
+    def repaired(self, y: Array) -> Floats:
+        """The program's variables. No machine holds a continuous one exactly, so the host moves
+        those the least distance that meets the constraints."""
         x = self.variables(y)
         if self._mixed.any() and not self.program.feasible(x):
-            x = nearest_feasible(self.program, x)
+            return nearest_feasible(self.program, x)
+        return x
+
+    def solution(self, y: Array) -> Array:
+        """The problem's solution, from the `repaired` variables."""
+        x = self.repaired(y)
         return self.problem.solution_of(x.astype(np.int8) if self.program.binary.all() else x)
 
     def describe(self) -> str:
@@ -101,7 +129,7 @@ class Lowering:
             text += f"; equalities removed {self.eliminated} more"
         return text + "."
 
-    def _scaled_rows(self) -> tuple[_Rows, Array]:
+    def _scaled_rows(self) -> tuple[Rows, Array]:
         """The constraints, and which of them any point within the bounds can break."""
         rows = self.program.constraints
         least, greatest = activity(rows.matrix, self._lower, self._upper)
@@ -114,7 +142,7 @@ class Lowering:
             raise InputError(f"No values of the variables meet constraint {row + 1}. Correct it.")
         matrix = sparse.csr_array(sparse.diags_array(scale) @ rows.matrix)
         binding = (rows.lower > least) | (rows.upper < greatest)
-        return _Rows(matrix, low, np.maximum(high, low)), binding
+        return Rows(matrix, low, np.maximum(high, low)), binding
 
     def _either_or(self) -> Array:
         """Which rows count variables, and allow at most two counts."""

@@ -10,14 +10,15 @@ from labctl.arrays import Floats
 from labctl.problems.mixed import Qumo
 from labctl.problems.mixed.qumo import projected
 from labctl_experiments.digital.aim.kernels import (
+    WHISPER,
     Gains,
     PairedRows,
     Variables,
     iterate_once,
     iterate_sparse,
 )
-from labctl_experiments.digital.aim.lanes import LANES, aligned
 from labctl_experiments.digital.aim.models import row_norms
+from labctl_experiments.digital.lanes import LANES, aligned
 
 _MOST_DAMPING = 3.0
 _SETTLING_ALPHA = 0.3
@@ -25,8 +26,6 @@ _SETTLING_GAMMA = 0.3
 _LANCZOS_STEPS = 20
 _DENSE_FROM = 40_000
 """From this many entries on, a well-filled matrix is multiplied faster by BLAS."""
-_WHISPER = 1e-15
-"""A bias that keeps idle variables from decaying into denormal numbers, which are slow."""
 
 
 class Replicas(NamedTuple):
@@ -72,7 +71,7 @@ class Dynamics:
             weights = weights + sparse.diags_array(np.concatenate([np.zeros(moving), stiffness]))
             # Rows of one length in a run let the processor foresee where each row ends.
             order = np.lexsort((np.diff(weights.indptr), order >= moving))
-            self._rows = _paired((sparse.diags_array(scales) @ weights)[order][:, order])
+            self._rows = PairedRows.of((sparse.diags_array(scales) @ weights)[order][:, order])
         elif isinstance(weights, np.ndarray):
             self._weights = (weights / typical).astype(np.float32)
             self._scales = (scales * typical).astype(np.float32)
@@ -80,7 +79,7 @@ class Dynamics:
             self._weights, self._scales = weights, scales.astype(np.float32)
         self._binary, self.places = qumo.binary[order], np.argsort(order)
         self._variables = Variables(
-            (scales * qumo.bias + _WHISPER)[order].astype(np.float32),
+            (scales * qumo.bias + WHISPER)[order].astype(np.float32),
             damping[order[:moving]].astype(np.float32),
             drag[order[:moving]].astype(np.float32),
             self._binary[:moving],
@@ -132,13 +131,3 @@ def largest_eigenvalue(weights: Any, scales: Floats) -> float:
             break
         last, vector = vector, image / beside[-1]
     return float(eigvalsh_tridiagonal(diagonal, beside[1:-1])[-1])
-
-
-def _paired(matrix: Any) -> PairedRows:
-    lengths = np.diff(matrix.indptr)
-    odd_ends = matrix.indptr[1:][lengths % 2 == 1]
-    return PairedRows(
-        np.concatenate([[0], np.cumsum((lengths + 1) // 2)]).astype(np.uint32),
-        np.insert(matrix.indices, odd_ends, 0).astype(np.uint32).reshape(-1, 2),
-        np.insert(matrix.data, odd_ends, 0).astype(np.float32).reshape(-1, 2),
-    )

@@ -1,13 +1,17 @@
 """The AIM update, compiled for sixteen replicas at a time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 from numba.extending import register_jitable
 
 from labctl.arrays import Array, Floats, Ints
 from labctl.compiled import kernel
 from labctl.devices.aim_board import TIME_STEP
-from labctl_experiments.digital.aim.lanes import Lanes, least, load, most, signed, spread, store
+from labctl_experiments.digital.lanes import Lanes, least, load, most, signed, spread, store
+
+WHISPER = 1e-15
+"""A bias that keeps idle variables from decaying into denormal numbers, which are slow."""
 
 
 class Gains(NamedTuple):
@@ -40,6 +44,17 @@ class PairedRows(NamedTuple):
     columns: Ints
     weights: Floats
 
+    @classmethod
+    def of(cls, matrix: Any) -> Self:
+        """From a matrix in CSR form. A row of odd length gains a zero."""
+        lengths = np.diff(matrix.indptr)
+        odd_ends = matrix.indptr[1:][lengths % 2 == 1]
+        return cls(
+            np.concatenate([[0], np.cumsum((lengths + 1) // 2)]).astype(np.uint32),
+            np.insert(matrix.indices, odd_ends, 0).astype(np.uint32).reshape(-1, 2),
+            np.insert(matrix.data, odd_ends, 0).astype(np.float32).reshape(-1, 2),
+        )
+
 
 @register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
 def aim_update(
@@ -61,7 +76,8 @@ def nonlinearity(x: Lanes, binary: bool) -> Lanes:
 
 
 @register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
-def _field(starts: Ints, columns: Ints, weights: Floats, bias: float, y: Floats, i: int) -> Lanes:
+def row_sum(starts: Ints, columns: Ints, weights: Floats, bias: float, y: Floats, i: int) -> Lanes:
+    """`bias` plus row `i` of `PairedRows` times `y`."""
     even, odd = spread(bias), spread(0.0)
     for pair in range(starts[i], starts[i + 1]):
         even = even + weights[pair, 0] * load(y, columns[pair, 0])
@@ -87,12 +103,12 @@ def iterate_sparse(
     relief = load(gains.relief, 0)
     for level in ramp:
         for i in range(len(binary), len(bias)):
-            slack = _clipped(_field(starts, columns, weights, bias[i], y, i))
+            slack = _clipped(row_sum(starts, columns, weights, bias[i], y, i))
             store(x, i, slack)
             store(y, i, slack)
         beta = level * load(gains.beta, 0)
         for i in range(len(binary)):
-            field = _field(starts, columns, weights, bias[i], y, i) - drag[i] * relief * load(y, i)
+            field = row_sum(starts, columns, weights, bias[i], y, i) - drag[i] * relief * load(y, i)
             now = load(x, i)
             new = aim_update(now, load(previous, i), field, alpha, damping[i] * beta, gamma)
             store(previous, i, now)

@@ -2,12 +2,13 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import asdict
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
-from scipy import sparse
 from threadpoolctl import ThreadpoolController
 from typing_extensions import override
 
@@ -16,19 +17,19 @@ from labctl.bench import Bench
 from labctl.calibrations import Calibration
 from labctl.cores import count_cores
 from labctl.problems import EncodingSettings
+from labctl.problems.mixed import Lowering
 from labctl.runs.machine import Machine, Step, Task
 from labctl.stored import Tree
-from labctl_experiments.digital.aim.dynamics import Dynamics, Replicas
-from labctl_experiments.digital.aim.kernels import Gains
-from labctl_experiments.digital.aim.lanes import LANES, aligned
+from labctl_experiments.digital.aim.dynamics import Dynamics
 from labctl_experiments.digital.aim.models import iteration_cost_s, model_of
+from labctl_experiments.digital.aim.multipliers import MultiplierScheme
 from labctl_experiments.digital.aim.pacing import Pacing, Piece
 from labctl_experiments.digital.aim.penalty_search import PenaltySearch
-from labctl_experiments.digital.aim.polish import merged
+from labctl_experiments.digital.aim.polish import BestReplica, polish_for
+from labctl_experiments.digital.aim.schemes import PenaltyScheme, Scheme
+from labctl_experiments.digital.lanes import LANES, aligned
 from labctl_experiments.optical.aim.search import POINTS, GainSearch
 
-# alpha_0, beta_0 / alpha_0, 1 - gamma, and exp(relief).
-_LOW, _GUESS, _HIGH = (0.1, 0.05, 0.001, 1.0), (1.5, 1.1, 0.003, 1.6), (4.0, 3.0, 0.3, 3.3)
 _PIECE_S = 0.08
 _DEFAULT_RUN_S = 3.0
 _FROZEN_FROM = 0.9
@@ -45,7 +46,7 @@ class DigitalAimSettings(EncodingSettings):
     threads: int | None = Field(None, ge=1, le=1024)
     """Each runs 16 replicas. By default, one for each core."""
     polish: bool = True
-    """Merge the replicas' answers to a sparse, unconstrained, binary problem."""
+    """Solve exactly for continuous variables, or merge the answers to a sparse binary problem."""
 
 
 class _Proposal(NamedTuple):
@@ -82,16 +83,22 @@ class DigitalAim(Machine[DigitalAimSettings]):
     def __init__(self, task: Task, settings: DigitalAimSettings) -> None:
         super().__init__(task, settings)
         self._model = model = model_of(task.problem, settings.constraints)
-        self._penalties = PenaltySearch(settings.penalty or model.balanced_penalty())
-        self._qumo = qumo = model.qumo(self._penalties.penalty)
-        self._polishes = bool(
-            settings.polish
-            and sparse.issparse(qumo.weights)
-            and qumo.binary.all()
-            and not model.penalised
-        )
+        penalty = settings.penalty or model.balanced_penalty()
+        qumo = model.qumo(penalty)
         self.notes.append(model.describe())
-        self._search = GainSearch(_LOW, _GUESS, _HIGH, 3 if model.penalised else 1, self.rng)
+        self._penalties = PenaltySearch(penalty)
+        self._seeks_penalty = model.penalised and settings.penalty is None
+        nesterov = settings.momentum == "nesterov"
+        self._scheme: Scheme
+        if isinstance(model, Lowering) and model.holds_continuous:
+            # Its penalty is one of its gains, and does not rise with the share that is infeasible.
+            self._scheme = MultiplierScheme(model, penalty, self._seeks_penalty, nesterov)
+            self._seeks_penalty = False
+        else:
+            self._scheme = PenaltyScheme(model, Dynamics(qumo), penalty, nesterov)
+        self._polish = polish_for(model, qumo) if settings.polish else BestReplica(model)
+        low, guess, high = np.transpose(self._scheme.ranges)
+        self._search = GainSearch(low, guess, high, 3 if model.penalised else 1, self.rng)
         self._lowest = math.inf
 
         cost_s = iteration_cost_s(qumo.weights)
@@ -108,23 +115,20 @@ class DigitalAim(Machine[DigitalAimSettings]):
 
         fitting = max(_MOST_VALUES // (LANES * qumo.size), 1)
         self._threads = min(settings.threads or count_cores(), fitting)
-        self._penalty = self._penalties.penalty
-        self._dynamics = Dynamics(qumo)
-        self._replicas: list[Replicas] = []
-        self._incumbent: Floats | None = None
+        self._replicas: list[tuple[Floats, ...]] = []
 
     @override
     def attach(self, bench: Bench, calibration: Calibration, saved: Tree | None = None) -> None:
-        if saved is not None:
-            self._replicas = [Replicas(*map(aligned, pair)) for pair in saved["replicas"]]
-            self._threads, self._incumbent = saved["threads"], saved["incumbent"]
         self._libraries = ThreadpoolController()
         # Compile now, before the run's time starts.
-        idle = Replicas.at_rest(self._qumo.size, np.random.default_rng(0))
-        self._dynamics.advance(idle, self._gains(self._search.points), np.ones(1, np.float32))
-        if self._polishes:
-            states = self._dynamics.states(idle)
-            merged(states[0], states[:1], self._qumo.weights, self._qumo.bias)
+        idle = self._scheme.at_rest(np.random.default_rng(0))
+        piece = Piece(0.0, 1.0, ramping=1, settling=1, first=True, last=True)
+        copy(self._polish).answer(*self._scheme.run(idle, self._search.points, piece))
+        if saved is not None:
+            self._threads = saved["threads"]
+            self._polish.restore(saved)
+            replicas = [tuple(map(aligned, arrays)) for arrays in saved["replicas"]]
+            self._replicas = [arrays for arrays in replicas if len(arrays) == len(idle)]
 
     @override
     def propose(self, progress: float) -> _Proposal:
@@ -133,46 +137,19 @@ class DigitalAim(Machine[DigitalAimSettings]):
 
     @override
     def measure(self, proposal: _Proposal) -> Array:
-        if proposal.penalty != self._penalty:
-            self._penalty, self._qumo = proposal.penalty, self._model.qumo(proposal.penalty)
-            self._dynamics = Dynamics(self._qumo)
-        if proposal.piece.first:
+        piece = proposal.piece
+        self._scheme.set_penalty(proposal.penalty)
+        if piece.first or not self._replicas:
             rng = np.random.default_rng(proposal.seed)
-            self._replicas = [Replicas.at_rest(self._qumo.size, rng) for _ in range(self._threads)]
-        gains, ramp = self._gains(proposal.points), proposal.piece.ramp()
-
-        def advance(replicas: Replicas) -> tuple[Floats, Floats]:
-            self._dynamics.advance(replicas, gains, ramp)
-            if proposal.piece.settling:
-                self._dynamics.settle(replicas, gains, proposal.piece.settling)
-            states = self._dynamics.states(replicas)
-            return states, self._qumo.energy(states)
-
-        with self._libraries.limit(limits=1), ThreadPoolExecutor(self._threads) as pool:
-            states, energies = zip(*pool.map(advance, self._replicas), strict=True)
+            self._replicas = [self._scheme.at_rest(rng) for _ in range(self._threads)]
+        run = partial(self._scheme.run, points=proposal.points, piece=piece)
         answer: Floats = np.zeros(0)
         share = math.nan
-        if proposal.piece.end >= _FROZEN_FROM or self._search.rounds == 0:
-            answer, share = self._harvest(np.concatenate(states), np.concatenate(energies))
+        with self._libraries.limit(limits=1), ThreadPoolExecutor(self._threads) as pool:
+            states, energies = zip(*pool.map(run, self._replicas), strict=True)
+            if piece.end >= _FROZEN_FROM or self._search.rounds == 0:
+                answer, share = self._polish.answer(np.vstack(states), np.hstack(energies))
         return _Readings(np.mean(energies, axis=0), np.min(energies), share, answer).as_array()
-
-    def _gains(self, points: Floats) -> Gains:
-        alpha, ratio, friction, exp_relief = points.T
-        gamma = (1 - friction).clip(0, 1)
-        foresight = gamma * (self.settings.momentum == "nesterov")
-        relief = np.log(exp_relief).clip(0, 1)
-        return Gains(*np.array([alpha, alpha * ratio, gamma, foresight, relief], np.float32))
-
-    def _harvest(self, states: Floats, energies: Floats) -> tuple[Floats, float]:
-        """The best answer among `states`, and the share of them that are feasible."""
-        if self._polishes:
-            states = states[np.argsort(energies, kind="stable")]
-            others = states if self._incumbent is None else np.vstack([self._incumbent, states])
-            self._incumbent = merged(states[0], others, self._qumo.weights, self._qumo.bias)
-            return self._incumbent, 1.0
-        costs, feasible = self._model.assess(states)
-        best = np.lexsort((np.where(feasible, costs, energies), ~feasible))[0]
-        return states[best], float(feasible.mean())
 
     @override
     def decide(self, proposal: _Proposal, readings: Array) -> Step:
@@ -180,7 +157,7 @@ class DigitalAim(Machine[DigitalAimSettings]):
         self._lowest = min(self._lowest, float(found.lowest))
         if proposal.piece.last:
             self._search.record(found.energies)
-            if self._model.penalised and self.settings.penalty is None:
+            if self._seeks_penalty:
                 self._penalties.step(rise=bool(found.feasible_share < _FEASIBLE_SHARE))
         solution = self._model.solution(found.answer) if len(found.answer) else None
         best_point = int(found.energies.argmin())
@@ -199,27 +176,23 @@ class DigitalAim(Machine[DigitalAimSettings]):
     @override
     def restore(self, state: Tree) -> None:
         super().restore(state)
-        self._search.restore(state["search"])
-        self._penalties, self._pacing = PenaltySearch(**state["stairs"]), Pacing(**state["pacing"])
-        self._lowest = state["lowest"]
+        self._pacing, self._lowest = Pacing(**state["pacing"]), state["lowest"]
+        # A run from before the multipliers had other gains, and starts its search again.
+        if state["search"]["logs"].shape == self._search.points.shape:
+            self._search.restore(state["search"])
+            self._penalties = PenaltySearch(**state["stairs"])
 
     @override
     def bench_state(self) -> Tree:
-        return {"replicas": self._replicas, "threads": self._threads, "incumbent": self._incumbent}
+        return {"replicas": self._replicas, "threads": self._threads} | self._polish.state()
 
     @override
     def summary(self) -> Tree:
-        alpha, ratio, friction, _ = self._search.points[0].tolist()
-        figures: Tree = {
-            "anneals": self._search.rounds,
-            "replicas": LANES * self._threads,
-            "alpha_0": alpha,
-            "beta_0": alpha * ratio,
-            "gamma": max(1 - friction, 0.0),
-        }
+        figures: Tree = {"anneals": self._search.rounds, "replicas": LANES * self._threads}
+        figures |= self._scheme.figures(self._search.points[0])
         if self._model.penalised:
-            figures["penalty"] = self._penalties.penalty
-        if self._polishes:
+            figures.setdefault("penalty", self._penalties.penalty)
+        if (cost := self._polish.cost_before(self._lowest)) is not None:
             sign = 1 if self.task.problem.sense == "min" else -1
-            figures["objective_before_polish"] = sign * self._lowest
+            figures["objective_before_polish"] = sign * cost
         return figures

@@ -17,6 +17,8 @@ class Model(Protocol):
 
     penalised: bool
     """Whether the QUMO depends on the penalty."""
+    holds_continuous: bool
+    """Whether its constraints hold continuous variables."""
 
     def qumo(self, penalty: float) -> Qumo:
         """The unconstrained form, with this coefficient on the constraint terms."""
@@ -70,7 +72,7 @@ class _Convolution(LinearOperator):  # type: ignore[misc]
 class _Spatial:
     """Its product is a convolution, and any penalties are part of its coupling already."""
 
-    penalised = False
+    penalised = holds_continuous = False
 
     def __init__(self, problem: Any) -> None:
         self._problem = problem

@@ -54,7 +54,7 @@ class GainSearch:
 
     def _survey(self, count: int) -> Floats:
         """A Kronecker sequence, whose points fill the box evenly however many are taken."""
-        strides = np.sqrt([2, 3, 7, 11])[: len(self._low)]
+        strides = np.sqrt([2, 3, 7, 11, 13, 19])[: len(self._low)]
         numbers = self.rounds * POINTS + np.arange(count)
         places = (self._offset + numbers[:, None] * strides) % 1
         return np.asarray(self._low + places * (self._high - self._low))
