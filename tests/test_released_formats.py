@@ -19,6 +19,7 @@ RECORDS = {
     "protocol/run-00001": ("assignment", 50, 1364),
     "stopped-aim": ("quadratic-program", 32, -114.127053),
     "stopped-aim-digital": ("settlement", 200, 4),
+    "stopped-mixed": ("quadratic-program", 520, 1.533380),
     "stopped-momentum": ("clustering", 30, 1.481489),
     "stopped-pspim": ("ising", 20, 256),
     "stopped-sa": ("assignment", 100, 72),
@@ -36,8 +37,9 @@ RECORDS = {
 
 @pytest.fixture(autouse=True)
 def version_1(scratch_folder):
-    with zipfile.ZipFile(Path(__file__).with_name("fixtures") / "version-1.zip") as archive:
-        archive.extractall()
+    for file in Path(__file__).with_name("fixtures").glob("version-1*.zip"):
+        with zipfile.ZipFile(file) as archive:
+            archive.extractall()
 
 
 @pytest.mark.parametrize("folder", RECORDS)
@@ -53,6 +55,12 @@ def test_a_record_opens_with_its_problem_and_its_steps(folder):
 def test_a_stopped_run_resumes(folder):
     run = resume(folder)
     assert (run.status, run.steps) == ("finished", run.facts["experiment"]["steps"])
+
+
+def test_a_mixed_run_from_before_the_multipliers_replays_and_ends_with_them():
+    assert replay("stopped-mixed") == (520, None)
+    assert resume("stopped-mixed").objective == pytest.approx(4 / 3 + 0.2)
+    assert replay("stopped-mixed") == (10_000, None)
 
 
 def test_a_record_replays_exports_and_reports():

@@ -28,7 +28,7 @@ def calibrate(
         Option("--set", metavar="KEY=VALUE", help="An option of the one routine that is named."),
     ] = None,
     seed: options.Seed = None,
-    json: options.Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Measure the bench, for its runs and its fitted twin."""
     from labctl.bench.plan import plan_bench, twin_changes
@@ -46,7 +46,7 @@ def calibrate(
     done = [name for name in done if name in calibration]
     bench_s = sum(calibration.entries[name].bench_s for name in done)
     outdated = calibration.outdated()
-    if json:
+    if as_json:
         print_json(
             {
                 "ok": True,

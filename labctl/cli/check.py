@@ -34,7 +34,7 @@ def check(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="FILE", help="With --conformance: a new file.")
     ] = None,
-    json: options.Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Test the devices, light, calibration and energy error."""
     from labctl.bench.plan import plan_bench, twin_changes
@@ -51,11 +51,11 @@ def check(
     if conformance:
         from labctl.cli.conformance import check_conformance
 
-        check_conformance(plan, light, out, json)
+        check_conformance(plan, light, out, as_json)
         return
     with watching() as watcher:
         checkup = check_up(plan, watcher.calibrating, seed, calibrated=not uncalibrated)
-    if json:
+    if as_json:
         print_json(
             {
                 "ok": checkup.ok,

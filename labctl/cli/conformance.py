@@ -12,7 +12,7 @@ from labctl.testing.conformance import Conformance
 from labctl.testing.transcript import transcribed
 
 
-def check_conformance(plan: BenchPlan, light: bool, out: Path | None, json: bool) -> None:
+def check_conformance(plan: BenchPlan, light: bool, out: Path | None, as_json: bool) -> None:
     """Put each device through its suite, write the transcript, and exit with 1 if any failed."""
     path = out or Path(time.strftime("conformance-%Y%m%d-%H%M%S.txt"))
     conformance = Conformance(plan, light)
@@ -22,7 +22,7 @@ def check_conformance(plan: BenchPlan, light: bool, out: Path | None, json: bool
         except BaseException as error:
             error.add_note(f"What happened until then is in {path}.")
             raise
-    if json:
+    if as_json:
         _print_json(conformance, path)
     else:
         _show(conformance, path)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from labctl._numbers import number
+from labctl._numbers import OBJECTIVE_DIGITS, number
 from labctl.cli import options
 from labctl.cli.output import print_json, say
 
@@ -30,9 +30,11 @@ def replay(
         if as_json:
             print_json({**control._asdict(), "run": str(folder)})
         else:
+            visited = number(control.objective, OBJECTIVE_DIGITS)
+            own = number(control.own_objective, OBJECTIVE_DIGITS)
             say(
-                f"With no readings, the best objective visited is {number(control.objective, 10)}, "
-                f"and that of the machine's own answer is {number(control.own_objective, 10)}."
+                f"With no readings, the best objective visited is {visited}, "
+                f"and that of the machine's own answer is {own}."
             )
         return
     with watching():

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import typer
 
-from labctl._numbers import duration, number
+from labctl._numbers import OBJECTIVE_DIGITS, duration, number
 from labctl.cli.output import print_json, say, say_facts, say_table, tell
 from labctl.runs import Run, Study
 from labctl.runs.outputs.forecasting import STARVED_BELOW, Forecast, forecast
 from labctl.settings import with_unit
 
 _LONGEST_SOLUTION_SHOWN = 120
-_OBJECTIVE_DIGITS = 10
 
 
 def show(result: Run | Study, as_json: bool) -> None:
@@ -80,10 +79,10 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
             yield "Solution", listed
         aim = "minimised" if run.sense == "min" else "maximised"
         found = f"found at step {run.best_step:,} of {run.steps:,}"
-        yield "Objective", f"{number(run.objective, _OBJECTIVE_DIGITS)} ({aim}; {found})"
+        yield "Objective", f"{number(run.objective, OBJECTIVE_DIGITS)} ({aim}; {found})"
     if run.best_known is not None:
         verdict = "reached" if run.reached(run.best_known) else "not reached"
-        yield "Known optimum", f"{number(run.best_known, _OBJECTIVE_DIGITS)} ({verdict})"
+        yield "Best known", f"{number(run.best_known, OBJECTIVE_DIGITS)} ({verdict})"
     if run.contribution:
         yield from run.contribution.facts()
     for key, value in run.summary.items():

@@ -20,8 +20,8 @@ def solve(
         str | None,
         Option(
             metavar="NAME",
-            help="pspim, spim, monte-carlo, aim, aim-digital, momentum or sa. "
-            "By default, one that fits.",
+            help="pspim, spim, monte-carlo, tabu, aim, aim-digital, momentum, sa or "
+            "parallel-tempering. By default, one that fits.",
         ),
     ] = None,
     steps: options.Steps = None,

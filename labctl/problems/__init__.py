@@ -4,6 +4,7 @@ from labctl.problems.assignment import Assignment
 from labctl.problems.components import Components, decompose
 from labctl.problems.constraints import Constraints
 from labctl.problems.dimod_models import from_dimod
+from labctl.problems.disk_rotation import DiskRotation
 from labctl.problems.encoding import Encoding, EncodingSettings, count_spins, encode
 from labctl.problems.form import QuadraticForm
 from labctl.problems.knapsack import Knapsack
@@ -21,6 +22,7 @@ __all__ = [
     "Assignment",
     "Components",
     "Constraints",
+    "DiskRotation",
     "Encoding",
     "EncodingSettings",
     "Format",

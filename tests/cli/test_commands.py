@@ -48,7 +48,7 @@ def test_the_demonstration_ends_with_answer_optimum_bench_time_and_record(comman
     assert "typical twin" in printed.err
     facts = dict(line.split("  ", 1) for line in printed.out.strip().splitlines())
     assert facts["Objective"].split()[0] == "10000"
-    assert facts["Known optimum"].strip() == "10000 (reached)"
+    assert facts["Best known"].strip() == "10000 (reached)"
     assert "would have taken on the bench, after" in facts["Bench time"]
     assert facts["Record"].strip() == "demo"
     assert "All 600 steps" in command("replay", "demo").out

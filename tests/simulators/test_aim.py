@@ -14,6 +14,7 @@ class TestTwin(AimBoardSuite):
     @pytest.fixture(
         params=[
             {"preset": "ideal"},
+            {"preset": "rough"},
             {},
             {"channels": 1},
             {"channels": 40, "weight_bits": 10},

@@ -2,7 +2,7 @@
 
 Each lane is one replica. Left to vectorise a loop over replicas, the compiler keeps a sparse row's
 running sum in memory; as one value it stays in a register. LLVM splits the type to fit any
-processor. These functions can be called only from kernels.
+processor. The operations on it can be called only from kernels.
 """
 
 import operator
@@ -15,12 +15,20 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from labctl.arrays import Floats
+from labctl.cores import count_cores
 
 LANES = 16
 Lanes = Any
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _CACHE_LINE_BYTES = 64
+_MOST_VALUES = 2**26
+"""Of all replicas together. It bounds memory and the size of a checkpoint."""
+
+
+def threads_for(size: int, wanted: int | None) -> int:
+    """How many threads run LANES replicas of `size` variables each; by default, all cores."""
+    return min(wanted or count_cores(), max(_MOST_VALUES // (LANES * size), 1))
 
 
 def aligned(values: Floats) -> Floats:

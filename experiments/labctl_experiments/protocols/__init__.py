@@ -2,6 +2,7 @@
 
 from labctl.runs import Protocol
 from labctl_experiments.protocols import (
+    aim_benchmarks,
     aim_settlement,
     aim_success,
     aim_traces,
@@ -33,4 +34,5 @@ PROTOCOLS = {
     "aim-success": aim_success.PROTOCOL,
     "aim-traces": aim_traces.PROTOCOL,
     "aim-settlement": aim_settlement.PROTOCOL,
+    "aim-benchmarks": aim_benchmarks.PROTOCOL,
 }

@@ -49,7 +49,7 @@ def _target(point: Point, winner: Run) -> tuple[float | None, str]:
     if (target := point.facts["experiment"]["target"]) is not None:
         return target, "the experiment's target"
     if winner.best_known is not None:
-        return winner.best_known, "the known optimum"
+        return winner.best_known, "the best known value"
     found = winner.objective if winner.feasible else None
     return found, "the best objective of this sweep, which may not be the optimum"
 

@@ -1,9 +1,10 @@
+from math import inf
 from pathlib import Path
 
 import pytest
 
 from labctl.runs import Campaign
-from labctl_experiments.protocols import aim_settlement, aim_success, aim_traces
+from labctl_experiments.protocols import aim_benchmarks, aim_settlement, aim_success, aim_traces
 from support.papers import checked
 
 
@@ -34,3 +35,21 @@ def test_small_and_large_settlements():
     assert small["success (%)"] >= 99 > 20 > small["success, blind (%)"]
     assert large["feasible"] == "yes"
     assert 0.9 * large["optimum"] <= large["settled"] <= large["optimum"]
+
+
+@pytest.mark.parametrize(
+    ("aim", "rival", "percent"),
+    [(-10, -6, 100), (-9, -6, 75), (-6, -9, -75), (-6, -6, 0), (inf, -6, -100), (inf, inf, 0)],
+)
+def test_the_improvement_is_the_papers_equation_3(aim, rival, percent):
+    assert aim_benchmarks.improvement(aim, rival, best_known=-10) == percent
+
+
+@pytest.mark.slow
+def test_every_machine_gets_the_same_time_and_every_instance_is_counted():
+    campaign = Campaign(Path("study"), trials=1, changes={"seconds": 0.1})
+    table = checked(aim_benchmarks.PROTOCOL.study(campaign)).rows
+    assert [row["wins"] + row["ties"] + row["losses"] for row in table] == [1] * 5
+    assert [run.facts["experiment"]["seconds"] for run in campaign.runs] == [0.1] * 15
+    aim, *rivals = (run.objective for run in campaign.runs[9:12])  # cuts, so more is better
+    assert (table[3]["wins"], table[3]["losses"]) == (aim > max(rivals), aim < max(rivals))

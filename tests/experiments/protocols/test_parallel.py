@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl_experiments.protocols.parallel_maxcut import ring_of_groups
+from labctl_experiments.protocols.parallel_maxcut import STEPS, ring_of_groups
 from support.papers import checked
 
 
@@ -17,7 +17,7 @@ def test_the_ring_of_groups_is_a_frustrated_max_cut_with_the_stated_optimum(grou
 
 @pytest.mark.slow
 def test_more_units_need_fewer_steps_on_both_problems():
-    study = checked(labctl.run("parallel-maxcut"))
+    study = checked(labctl.run("parallel-maxcut", trials=3))
     mattis, cut = study.rows[:4], study.rows[4:]
     assert [row["problem"] for row in study.rows] == ["Mattis model"] * 4 + ["Max-Cut"] * 4
     assert max(row["best, blind"] for row in mattis) < 2500
@@ -25,7 +25,8 @@ def test_more_units_need_fewer_steps_on_both_problems():
     steps = [row["steps to 50 % success"] for row in mattis]
     assert steps == sorted(steps, reverse=True)
     assert steps[0] / steps[3] >= 2.7
-    assert cut[3]["steps to 50 % within 1 %"] < cut[0]["steps to 50 % within 1 %"] / 2
+    one, *_, four = (row["steps to 50 % within 1 %"] for row in cut)
+    assert four < (one or STEPS) / 2  # None is more than the run's length
 
 
 @pytest.mark.slow

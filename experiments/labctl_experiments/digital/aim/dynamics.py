@@ -12,13 +12,13 @@ from labctl.problems.mixed.qumo import projected
 from labctl_experiments.digital.aim.kernels import (
     WHISPER,
     Gains,
-    PairedRows,
     Variables,
     iterate_once,
     iterate_sparse,
 )
 from labctl_experiments.digital.aim.models import row_norms
 from labctl_experiments.digital.lanes import LANES, aligned
+from labctl_experiments.digital.paired_rows import PairedRows
 
 _MOST_DAMPING = 3.0
 _SETTLING_ALPHA = 0.3

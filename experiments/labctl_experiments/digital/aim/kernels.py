@@ -1,14 +1,14 @@
 """The AIM update, compiled for sixteen replicas at a time."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
-import numpy as np
 from numba.extending import register_jitable
 
-from labctl.arrays import Array, Floats, Ints
+from labctl.arrays import Array, Floats
 from labctl.compiled import kernel
 from labctl.devices.aim_board import TIME_STEP
-from labctl_experiments.digital.lanes import Lanes, least, load, most, signed, spread, store
+from labctl_experiments.digital.lanes import Lanes, least, load, most, signed, store
+from labctl_experiments.digital.paired_rows import PairedRows, row_sum
 
 WHISPER = 1e-15
 """A bias that keeps idle variables from decaying into denormal numbers, which are slow."""
@@ -37,25 +37,6 @@ class Variables(NamedTuple):
     binary: Array
 
 
-class PairedRows(NamedTuple):
-    """A sparse matrix with its entries in twos, for two sums that do not wait for each other."""
-
-    starts: Ints
-    columns: Ints
-    weights: Floats
-
-    @classmethod
-    def of(cls, matrix: Any) -> Self:
-        """From a matrix in CSR form. A row of odd length gains a zero."""
-        lengths = np.diff(matrix.indptr)
-        odd_ends = matrix.indptr[1:][lengths % 2 == 1]
-        return cls(
-            np.concatenate([[0], np.cumsum((lengths + 1) // 2)]).astype(np.uint32),
-            np.insert(matrix.indices, odd_ends, 0).astype(np.uint32).reshape(-1, 2),
-            np.insert(matrix.data, odd_ends, 0).astype(np.float32).reshape(-1, 2),
-        )
-
-
 @register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
 def aim_update(
     x: Lanes, previous: Lanes, field: Lanes, alpha: Lanes, beta: Lanes, gamma: Lanes
@@ -73,16 +54,6 @@ def _clipped(x: Lanes) -> Lanes:
 def nonlinearity(x: Lanes, binary: bool) -> Lanes:
     """The paper's f(x): the sign for a binary variable, and x clipped for a continuous one."""
     return signed(1.0, x) if binary else _clipped(x)
-
-
-@register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
-def row_sum(starts: Ints, columns: Ints, weights: Floats, bias: float, y: Floats, i: int) -> Lanes:
-    """`bias` plus row `i` of `PairedRows` times `y`."""
-    even, odd = spread(bias), spread(0.0)
-    for pair in range(starts[i], starts[i + 1]):
-        even = even + weights[pair, 0] * load(y, columns[pair, 0])
-        odd = odd + weights[pair, 1] * load(y, columns[pair, 1])
-    return even + odd
 
 
 @kernel

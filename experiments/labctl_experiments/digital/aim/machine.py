@@ -9,13 +9,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
-from threadpoolctl import ThreadpoolController
 from typing_extensions import override
 
 from labctl.arrays import Array, Floats
 from labctl.bench import Bench
 from labctl.calibrations import Calibration
-from labctl.cores import count_cores
+from labctl.cores import one_blas_thread
 from labctl.problems import EncodingSettings
 from labctl.problems.mixed import Lowering
 from labctl.runs.machine import Machine, Step, Task
@@ -27,7 +26,7 @@ from labctl_experiments.digital.aim.pacing import Pacing, Piece
 from labctl_experiments.digital.aim.penalty_search import PenaltySearch
 from labctl_experiments.digital.aim.polish import BestReplica, polish_for
 from labctl_experiments.digital.aim.schemes import PenaltyScheme, Scheme
-from labctl_experiments.digital.lanes import LANES, aligned
+from labctl_experiments.digital.lanes import LANES, aligned, threads_for
 from labctl_experiments.optical.aim.search import POINTS, GainSearch
 
 _PIECE_S = 0.08
@@ -35,8 +34,6 @@ _DEFAULT_RUN_S = 3.0
 _FROZEN_FROM = 0.9
 """From this place in an anneal on, its states are worth reading."""
 _FEASIBLE_SHARE = 0.25
-_MOST_VALUES = 2**26
-"""Of all replicas together. It bounds memory and the size of a checkpoint."""
 
 
 class DigitalAimSettings(EncodingSettings):
@@ -87,15 +84,13 @@ class DigitalAim(Machine[DigitalAimSettings]):
         qumo = model.qumo(penalty)
         self.notes.append(model.describe())
         self._penalties = PenaltySearch(penalty)
-        self._seeks_penalty = model.penalised and settings.penalty is None
         nesterov = settings.momentum == "nesterov"
         self._scheme: Scheme
         if isinstance(model, Lowering) and model.holds_continuous:
-            # Its penalty is one of its gains, and does not rise with the share that is infeasible.
-            self._scheme = MultiplierScheme(model, penalty, self._seeks_penalty, nesterov)
-            self._seeks_penalty = False
+            self._scheme = MultiplierScheme(model, settings.penalty, nesterov)
         else:
             self._scheme = PenaltyScheme(model, Dynamics(qumo), penalty, nesterov)
+        self._seeks_penalty = model.penalised and not (settings.penalty or model.holds_continuous)
         self._polish = polish_for(model, qumo) if settings.polish else BestReplica(model)
         low, guess, high = np.transpose(self._scheme.ranges)
         self._search = GainSearch(low, guess, high, 3 if model.penalised else 1, self.rng)
@@ -113,17 +108,16 @@ class DigitalAim(Machine[DigitalAimSettings]):
             share=cost_s / (task.seconds or math.inf),
         )
 
-        fitting = max(_MOST_VALUES // (LANES * qumo.size), 1)
-        self._threads = min(settings.threads or count_cores(), fitting)
+        self._threads = threads_for(qumo.size, settings.threads)
         self._replicas: list[tuple[Floats, ...]] = []
 
     @override
     def attach(self, bench: Bench, calibration: Calibration, saved: Tree | None = None) -> None:
-        self._libraries = ThreadpoolController()
         # Compile now, before the run's time starts.
         idle = self._scheme.at_rest(np.random.default_rng(0))
         piece = Piece(0.0, 1.0, ramping=1, settling=1, first=True, last=True)
-        copy(self._polish).answer(*self._scheme.run(idle, self._search.points, piece))
+        with one_blas_thread():
+            copy(self._polish).answer(*self._scheme.run(idle, self._search.points, piece))
         if saved is not None:
             self._threads = saved["threads"]
             self._polish.restore(saved)
@@ -145,7 +139,7 @@ class DigitalAim(Machine[DigitalAimSettings]):
         run = partial(self._scheme.run, points=proposal.points, piece=piece)
         answer: Floats = np.zeros(0)
         share = math.nan
-        with self._libraries.limit(limits=1), ThreadPoolExecutor(self._threads) as pool:
+        with one_blas_thread(), ThreadPoolExecutor(self._threads) as pool:
             states, energies = zip(*pool.map(run, self._replicas), strict=True)
             if piece.end >= _FROZEN_FROM or self._search.rounds == 0:
                 answer, share = self._polish.answer(np.vstack(states), np.hstack(energies))

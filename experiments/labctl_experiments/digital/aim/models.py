@@ -3,13 +3,13 @@
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from labctl.arrays import Array, Floats
 from labctl.problems import Problem
 from labctl.problems.mixed import Lowering, Qumo
 from labctl.problems.penalties import Method
+from labctl_experiments.digital.paired_rows import product_cost_s
 
 
 class Model(Protocol):
@@ -51,12 +51,10 @@ def row_norms(weights: Any) -> Floats:
 
 
 def iteration_cost_s(weights: Any) -> float:
-    """A rough figure, by which pieces are sized. It is not timed, so that a seed gives one run."""
-    size = weights.shape[0]
+    """Roughly how long an iteration takes, by which pieces are sized."""
     if isinstance(weights, _Convolution):
-        return float(1e-4 + 5e-7 * size)
-    products = 0.8 * weights.nnz if sparse.issparse(weights) else 0.5 * size**2
-    return float(1e-9 * (products + 4 * size + 20))
+        return float(1e-4 + 5e-7 * weights.shape[0])
+    return product_cost_s(weights)
 
 
 class _Convolution(LinearOperator):  # type: ignore[misc]

@@ -18,14 +18,13 @@ from labctl.stored import Tree
 from labctl_experiments.digital.aim.dynamics import Replicas
 from labctl_experiments.digital.aim.kernels import (
     WHISPER,
-    PairedRows,
     aim_update,
     nonlinearity,
-    row_sum,
 )
 from labctl_experiments.digital.aim.pacing import Piece
 from labctl_experiments.digital.aim.schemes import Range
 from labctl_experiments.digital.lanes import LANES, aligned, least, load, most, store
+from labctl_experiments.digital.paired_rows import PairedRows, row_sum
 
 _HELD_SHARE = 0.25
 """For this last share of an anneal, the binary variables stay and the others converge."""
@@ -64,7 +63,9 @@ class _System(NamedTuple):
 class MultiplierScheme:
     """Anneals with a multiplier for each constraint and replica, and no slack."""
 
-    def __init__(self, model: Lowering, penalty: float, searched: bool, nesterov: bool) -> None:
+    def __init__(self, model: Lowering, given_penalty: float | None, nesterov: bool) -> None:
+        penalty = model.balanced_penalty()
+        given = given_penalty and Range(*[given_penalty / penalty] * 3)
         self._cost, self._rows = model.constrained()
         size, self._slacks, self._nesterov = self._cost.size, model.slacks, nesterov
         self._penalty, self._binary = penalty, model.binary[:size]
@@ -74,15 +75,14 @@ class MultiplierScheme:
             Range(0.01, 0.1, 0.5),  # 1 - gamma
             Range(0.001, 0.02, 0.2),  # the multipliers' rate
             Range(0.002, 0.03, 0.5),  # hysteresis / alpha_0
-            Range(0.001, 0.1, 1.0) if searched else Range(1.0, 1.0, 1.0),  # a factor on the penalty
+            given or Range(0.001, 0.1, 1.0),  # a factor on the balanced penalty
         )
         matrix, low, high = self._rows
         hessian = 2 * sparse.csr_array(self._cost.matrix)
         # Gershgorin's bounds on each variable's curvature keep every step stable at any penalty.
         self._curvature = abs(hessian).sum(axis=1) + abs(self._cost.linear)
         self._curvature_per_stiffness = abs(matrix).T @ abs(matrix).sum(axis=1)
-        # The kernel is in single precision, so its unit of energy is the first penalty.
-        self._unit = penalty
+        # The kernel is in single precision, so its unit of energy is the balanced penalty.
         self._system = _System(
             PairedRows.of(-sparse.hstack([hessian / penalty, matrix.T], format="csr")),
             (WHISPER - self._cost.linear / penalty).astype(np.float32),
@@ -93,8 +93,7 @@ class MultiplierScheme:
         )
 
     def set_penalty(self, penalty: float) -> None:
-        """Use this coefficient while converging, and multiples of it before."""
-        self._penalty = penalty
+        """Do nothing: here the penalty is one of each replica's gains."""
 
     def at_rest(self, rng: np.random.Generator) -> tuple[Floats, ...]:
         """The variables, their previous values, and the multipliers."""
@@ -125,14 +124,15 @@ class MultiplierScheme:
         self, replicas: tuple[Floats, ...], points: Floats, ramp: Floats, held: bool
     ) -> None:
         alpha, ratio, friction, rate, hysteresis, factor = points.T
-        gamma, stiffness = (1 - friction).clip(0, 1), 2 * factor * self._penalty / self._unit
+        gamma, stiffness = (1 - friction).clip(0, 1), 2 * factor
         values = alpha, alpha * ratio, gamma, gamma * self._nesterov, rate.clip(0, 1), hysteresis
         gains = _Gains(*np.array([*values, stiffness, 1 / stiffness], np.float32))
         bounds = np.outer(self._curvature_per_stiffness, stiffness)
-        bounds += self._curvature[:, None] / self._unit
+        bounds += self._curvature[:, None] / self._penalty
         scales = aligned(1 / np.where(bounds > 0, bounds, 1.0))
         inputs = aligned(np.zeros((self._cost.size + len(self._rows.low), LANES)))
-        _iterate(self._system, scales, gains, ramp, held, *replicas, inputs)
+        x, previous, multipliers = replicas
+        _iterate(self._system, scales, gains, ramp, held, x, previous, multipliers, inputs)
 
     def _merit(self, y: Floats, multipliers: Floats) -> Floats:
         """Each replica's cost, plus what it would pay at its own prices to meet its constraints.
@@ -142,7 +142,7 @@ class MultiplierScheme:
         matrix, low, high = self._rows
         sums = (matrix @ y.T).T
         missed = np.abs(sums - sums.clip(low, high))
-        prices = self._unit * np.abs(multipliers) + self._penalty * missed
+        prices = self._penalty * (np.abs(multipliers) + missed)
         return np.asarray(self._cost(y) + (prices * missed).sum(axis=1))
 
 
