@@ -15,18 +15,14 @@ import numpy as np
 
 from benchmarks._common import print_header, print_row
 from labctl.arrays import Ints
-from labctl.bench import Bench, plan_bench, read_bench
+from labctl.bench import Bench, read_bench
 from labctl.bench.hardware import hardware_bench
-from labctl.calibrations.procedure import open_calibrated
 from labctl.devices import Identity, Window
-from labctl.problems import Ising
-from labctl.runs.machine import Task
 from labctl_drivers import screen
 from labctl_drivers.genicam import GenicamCamera
-from labctl_experiments.optical.pspim import ParallelSpim, ParallelSpimSettings
 
 _STEPS, _ROUNDS = 300, 15
-_UNITS, _SPINS, _MACROPIXEL = 4, 100, 16
+_UNITS, _MACROPIXEL = 4, 16
 
 
 class _NoWindow:
@@ -79,23 +75,6 @@ def _device_step(bench: Bench) -> Callable[[], Any]:
     return lambda: (slm.show_patches(corners, levels), camera.grab_many(windows))
 
 
-def _machine_step(bench: Bench) -> Callable[[], Any]:
-    """The machine finds its spots on a twin, and then carries on at this bench."""
-    weights = np.random.default_rng(0).uniform(0.2, 1, _SPINS)
-    couplings = np.outer(weights, weights)
-    task = Task(Ising(couplings - np.diag(np.diag(couplings))), bench.spec, seed=0)
-    machine = ParallelSpim(task, ParallelSpimSettings(units=_UNITS, rank=1))
-    with open_calibrated(plan_bench("fourier"), machine.routines) as (twin, calibration):
-        machine.attach(twin, calibration)
-    machine.attach(bench, calibration, machine.bench_state())
-
-    def step() -> None:
-        proposal = machine.propose(0.5)
-        machine.decide(proposal, machine.measure(proposal))
-
-    return step
-
-
 def _cost_ms(step: Callable[[], Any]) -> tuple[float, float]:
     """The median over rounds of the wall time, and of the CPU time of all threads."""
     rounds = []
@@ -110,13 +89,10 @@ def _cost_ms(step: Callable[[], Any]) -> tuple[float, float]:
 
 def main() -> None:
     print_header("Step", "Wall time", "CPU time", "Wall time, of a 60 Hz frame")
-    for name, prepare in {
-        "Patch eight macropixels, and read four 5 x 5 windows": _device_step,
-        f"A whole `pspim` step, with {_UNITS} units of {_SPINS} spins": _machine_step,
-    }.items():
-        with _bench_without_makers() as bench:
-            wall_ms, cpu_ms = _cost_ms(prepare(bench))
-        print_row(name, f"{wall_ms:.2f} ms", f"{cpu_ms:.2f} ms", f"{wall_ms * 60e-3:.1%}")
+    with _bench_without_makers() as bench:
+        wall_ms, cpu_ms = _cost_ms(_device_step(bench))
+    name = "Patch eight macropixels, and read four 5 x 5 windows"
+    print_row(name, f"{wall_ms:.2f} ms", f"{cpu_ms:.2f} ms", f"{wall_ms * 60e-3:.1%}")
 
 
 if __name__ == "__main__":
