@@ -11,15 +11,17 @@ from labctl.testing.device import DeviceSuite, gives_light, refuses
 _MARGIN_V = 0.15
 
 
-def _is_lit(product_v: Floats) -> bool:
-    """Clear of zero and within the rail. A real board's edge channels lose most of their light."""
-    return bool(((product_v > _MARGIN_V) & (product_v < RAIL_V + _MARGIN_V)).all())
-
-
 class AimBoardSuite(DeviceSuite):
     """The tests that every AIM board must pass. Most drive its light sources."""
 
     role = "board"
+    least_light = 0.15
+    """The share of a full product that the dimmest channel must give. Edge channels lose most of
+    their light on a real board; raise this for one that is known to be even."""
+
+    def _is_lit(self, product_v: Floats) -> bool:
+        least_v, most_v = self.least_light * RAIL_V, RAIL_V + _MARGIN_V
+        return bool(((product_v > least_v) & (product_v < most_v)).all())
 
     def _board(self, bench: Bench) -> AimBoard[AimBoardSettings]:
         board: AimBoard[AimBoardSettings] = bench[self.role]
@@ -43,7 +45,7 @@ class AimBoardSuite(DeviceSuite):
         signs = np.array([[1.0], [-1.0]])
         product_v = board.multiply(RAIL_V * signs * np.ones(board.channels))
         own_v, others_v = (signs * product_v)[:, first], product_v[:, ~first]
-        assert _is_lit(own_v), f"it gave {product_v}"
+        assert self._is_lit(own_v), f"it gave {product_v}"
         assert (np.abs(others_v) < _MARGIN_V).all(), f"it gave {product_v}"
 
     @gives_light
@@ -52,7 +54,7 @@ class AimBoardSuite(DeviceSuite):
         board = self._board(bench)
         board.load(0, reference=board.settings.top_code)
         product_v = board.multiply(np.full(board.channels, RAIL_V))
-        assert _is_lit(-product_v), f"it gave {product_v}"
+        assert self._is_lit(-product_v), f"it gave {product_v}"
 
     @gives_light
     def test_binary_channels_saturate_sooner(self, bench: Bench) -> None:

@@ -29,6 +29,8 @@ def served(way_in="port", noise_seed=0, twin_keys=None, **keys):
 
 @pytest.mark.parametrize("way_in", ADDRESSES)
 class TestDriver(AimBoardSuite):
+    least_light = 0.85
+
     @pytest.fixture
     def bench(self, way_in):
         with served(way_in) as (path, _), labctl.open_bench(path) as bench:

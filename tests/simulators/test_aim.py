@@ -11,10 +11,11 @@ HALF_A_STEP_V = 1.25 / 4096 + 1e-5
 
 
 class TestTwin(AimBoardSuite):
+    least_light = 0.85
+
     @pytest.fixture(
         params=[
             {"preset": "ideal"},
-            {"preset": "rough"},
             {},
             {"channels": 1},
             {"channels": 40, "weight_bits": 10},
@@ -25,6 +26,18 @@ class TestTwin(AimBoardSuite):
     def bench(self, request):
         with twin_plan(**request.param).open() as bench:
             yield bench
+
+
+class TestRoughTwin(AimBoardSuite):
+    @pytest.fixture
+    def bench(self):
+        with twin_plan("rough").open() as bench:
+            yield bench
+
+
+def test_the_suite_of_an_even_board_refuses_one_that_loses_light():
+    with twin_plan("rough").open() as bench, pytest.raises(AssertionError, match="it gave"):
+        TestTwin().test_a_row_of_weights_feeds_its_own_detector(bench)
 
 
 def test_the_ideal_product_is_the_direct_sum():
