@@ -32,7 +32,9 @@ class Forecast:
     energy_noise: float | None
     """The rms error of one measured energy, if the machine gives exact ones too."""
     flip_energy: float | None
-    """The typical change of energy in one move, if the machine gives it."""
+    """The typical change of energy in one move at a random state, if the machine gives it."""
+    move_energy: float | None = None
+    """The rms change of exact energy in the run's own moves. Near a bright optimum it is larger."""
 
     @property
     def fits_disk(self) -> bool:
@@ -45,7 +47,8 @@ class Forecast:
             yield "Many frames were saturated. Lower the laser's power, and calibrate again."
         if self.starved_frames > _WORRYING_STARVATION * self.frames:
             yield "Most frames were starved of light. More power would lower the noise."
-        if self.flip_energy and (self.energy_noise or 0.0) > self.flip_energy:
+        noise, move = self.energy_noise or 0.0, self.move_energy or 0.0
+        if self.flip_energy and noise > max(self.flip_energy, move):
             yield "The energy noise is larger than a flip, so many decisions will be chance."
 
 
@@ -54,7 +57,7 @@ def forecast(run: Run) -> Forecast | None:
 
     The result has `bench_s` and `calibration_s`; `disk_bytes` and `free_bytes`; the peak power of
     the `lasers`; the counts of `frames`, `saturated_frames` and `starved_frames`; the
-    `energy_noise` beside the `flip_energy`; and `warnings()`.
+    `energy_noise` beside the `flip_energy` and the `move_energy`; and `warnings()`.
     """
     if not run.facts.get("light"):
         return None
@@ -65,6 +68,7 @@ def forecast(run: Run) -> Forecast | None:
         free_bytes=free_bytes(run.path),
         energy_noise=energy_noise(run),
         flip_energy=run.facts["machine"]["flip_energy"],
+        move_energy=_rms_change(run, "exact_energy"),
         **run.facts["light"],
     )
 
@@ -76,10 +80,16 @@ def disk_bytes(run: Run) -> int:
 
 def energy_noise(run: Run) -> float | None:
     """The rms error of one energy, from how the error changes: an offset sways no decision."""
-    query = """
+    change = _rms_change(run, "energy - exact_energy")
+    return change and change / math.sqrt(2)
+
+
+def _rms_change(run: Run, value: str) -> float | None:
+    """Of an expression in the columns of `steps`, over the steps at which it changes."""
+    query = f"""
         SELECT count(change), total(change * change), total(change != 0) FROM (
-            SELECT energy - exact_energy - lag(energy - exact_energy) OVER () AS change FROM steps
+            SELECT {value} - lag({value}) OVER () AS change FROM steps
         )"""
     with reading(run.path) as database:
         known, squares, changes = database.execute(query).fetchone()
-    return math.sqrt(squares / max(changes, 1) / 2) if known else None
+    return math.sqrt(squares / max(changes, 1)) if known else None

@@ -5,6 +5,7 @@ import pytest
 
 import labctl
 from labctl import CalibrationError
+from labctl.problems import Ising
 from labctl.runs import forecast
 from labctl.runs.outputs.forecasting import energy_noise
 from support.machines import (
@@ -50,6 +51,28 @@ def test_energy_noise_is_that_of_the_readings_whatever_their_offset():
     run = labctl.run(random_qubo(), machine=Offset, settings=settings, steps=2000)
     assert energy_noise(run) == pytest.approx(3.0, rel=0.06)
     assert energy_noise(labctl.run(random_qubo(), machine=Walk)) is None
+
+
+@pytest.mark.parametrize(("share", "warns"), [(0.02, False), (2.0, True)])
+def test_noise_is_judged_against_the_flips_of_the_states_that_the_run_meets(share, warns):
+    class Magnet(Focus):
+        """Noise that is a share of the energy, as a laser's is."""
+
+        flip_energy = 4 * 100**0.5  # of -(sum of 100 spins)^2, at a random state
+
+        def measure(self, proposal):
+            exact = self.task.problem.objective(proposal[0])
+            return np.array([exact * (1 + share * proposal[2])])
+
+        def decide(self, proposal, readings):
+            step = super().decide(proposal, readings)
+            return step._replace(exact_energy=self.task.problem.objective(self.bits))
+
+    problem = Ising.low_rank(np.ones((1, 100)), -1)
+    keys = {"bench": small_bench(), "settings": {"temperature": 40}, "steps": 400}
+    ahead = forecast(labctl.run(problem, machine=Magnet, simulate=True, **keys))
+    assert ahead.energy_noise > ahead.flip_energy
+    assert any("larger than a flip" in warning for warning in ahead.warnings()) is warns
 
 
 @pytest.mark.parametrize("twin", [None, "ideal"])
