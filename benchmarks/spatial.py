@@ -15,6 +15,7 @@ from scipy import fft
 from benchmarks._common import FOURIER_BENCHES, print_header, print_row, run_topics, scratch_run
 from labctl.bench.spec import read_bench
 from labctl.problems import load_problem
+from labctl.problems.problem import cost_sign
 from labctl.runs import Run, Task
 from labctl_experiments.digital.momentum import MomentumAnnealing, MomentumSettings
 
@@ -94,7 +95,7 @@ def quality() -> None:
             run = _run(instance, "spim", bench=bench, seed=seed, twin_seed=seed)
             digital = [_run(instance, machine).objective or 0.0 for machine in ("momentum", "sa")]
             best, found = max(digital) if run.sense == "max" else min(digital), run.objective or 0.0
-            short = (found / best - 1) * (-1 if run.sense == "max" else 1)
+            short = (found / best - 1) * cost_sign(run.sense)
             figures = f"{found:.3f}", f"{best:.3f}", f"{short:.2%}", f"{run.bench_s / 60:.0f}"
             print_row(name, bench, seed, *figures)
 

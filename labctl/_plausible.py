@@ -16,9 +16,9 @@ class Range(NamedTuple):
 
 # By the class that declares the field, so that a plug-in's own `radius_m` is left alone.
 RANGES = {
-    "Optics.wavelength_m": Range(150e-9, 600e-9, 20e-6, "m"),
-    "Optics.focal_length_m": Range(1e-3, 0.2, 10.0, "m"),
-    "Optics.macropixel_m": Range(1e-6, 200e-6, 30e-3, "m"),
+    "OpticsSettings.wavelength_m": Range(150e-9, 600e-9, 20e-6, "m"),
+    "OpticsSettings.focal_length_m": Range(1e-3, 0.2, 10.0, "m"),
+    "OpticsSettings.macropixel_m": Range(1e-6, 200e-6, 30e-3, "m"),
     "DeviceSettings.timeout_s": Range(0.0, 10.0, 7 * _DAY_S, "s"),
     "SlmSettings.pitch_m": Range(0.3e-6, 10e-6, 1e-3, "m"),
     "SlmSettings.settle_s": Range(0.0, 0.1, 30.0, "s"),

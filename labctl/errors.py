@@ -6,6 +6,18 @@ import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+__all__ = [
+    "CalibrationError",
+    "DeviceError",
+    "InputError",
+    "InterlockError",
+    "LabctlError",
+    "LightError",
+    "SaturationError",
+    "SwitchedOffError",
+    "TransientError",
+]
+
 
 class LabctlError(Exception):
     """Base of every error that the command line shows without a traceback."""

@@ -8,7 +8,8 @@ from docs.pictures.flaws import FLAWS, Flaw
 from docs.pictures.sheets import GREEN, INK, RED, plotted, sheet, words
 from labctl.bench import plan_bench
 from labctl.calibrations import Finding
-from labctl.calibrations.procedure import calibrate, open_calibrated
+from labctl.calibrations.opening import open_calibrated
+from labctl.calibrations.procedure import calibrate
 
 
 def paint(routine: str) -> Image:

@@ -9,7 +9,7 @@ from PIL.Image import Image
 from docs.pictures.sheets import drawn
 from labctl.arrays import Array, Floats
 from labctl.bench import plan_bench
-from labctl.calibrations.procedure import open_calibrated
+from labctl.calibrations.opening import open_calibrated
 from labctl.devices import Window
 from labctl.optics import CORRECTIONS, Readout, lay_out
 
@@ -32,7 +32,7 @@ def paint() -> Image:
         counts = bench["camera"].grab() - calibration["dark"]["black_level"]
 
     figure = Figure((13, 8.4), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=(5, 3))
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=(5, 3))[:, 0]
     panel, sensor = above.subplots(1, 2, width_ratios=(1, 1.15))
     _draw_pattern(panel, levels, readout)
     scale = LogNorm(3, counts.max(), clip=True)

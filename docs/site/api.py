@@ -11,14 +11,12 @@ import griffe
 
 from docs.site.entries import entry, summary
 
-_WITHOUT_ALL = ("labctl.errors",)  # every class in these is public
-
 
 def api_pages(packages: Sequence[Path]) -> dict[str, str]:
     """Each page's file name and Markdown. A thing is described once, and linked to elsewhere."""
     loader = griffe.GriffeLoader(search_paths=[package.parent for package in packages])
     tops = [loader.load(package.name, try_relative_path=False) for package in packages]
-    modules = [module for top in tops for module in _modules(top)]
+    modules = [module for top in tops if isinstance(top, griffe.Module) for module in _modules(top)]
     exports = {module.path: dict(_exported(module)) for module in modules}
     public = {thing.path for things in exports.values() for thing in things.values()}
     public.update(_hooks(modules))
@@ -47,8 +45,6 @@ def _modules(module: griffe.Module) -> Iterator[griffe.Module]:
 
 
 def _exported(module: griffe.Module) -> Iterator[tuple[str, griffe.Object]]:
-    if module.path in _WITHOUT_ALL:
-        yield from ((cls.name, cls) for cls in _classes(module))
     for name in map(str, module.exports or ()):
         member = module.members[name]
         yield name, member.final_target if isinstance(member, griffe.Alias) else member

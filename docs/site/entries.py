@@ -20,7 +20,9 @@ def entry(name: str, thing: griffe.Object, public: Set[str]) -> str:
         bases = ", ".join(f"{{py:class}}`.{b.name}`" for b in thing.mro() if b.path in public)
         body = "\n\n".join([text, bases and f"Bases: {bases}", *members])
         start = thing.all_members.get("__init__")
-        signature = start.signature(name=name).removesuffix(" -> None") if start else name
+        signature = name
+        if isinstance(start, griffe.Function | griffe.Alias):
+            signature = start.signature(name=name).removesuffix(" -> None")
         return _directive("class", signature, {}, body)
     if isinstance(thing, griffe.Function):
         options = {label: "" for label in _MARKED if label in thing.labels}
@@ -45,7 +47,7 @@ def _members(cls: griffe.Class, public: Set[str]) -> Iterator[griffe.Object]:
     for owner in (cls, *takewhile(lambda base: base.path not in public, cls.mro())):
         for name, member in owner.members.items():
             if name not in seen and (not name.startswith("_") or member.path in public):
-                yield member
+                yield member.final_target if isinstance(member, griffe.Alias) else member
             seen.add(name)
 
 

@@ -1,7 +1,6 @@
 """An open bench."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
 from typing import Any, Self
@@ -9,11 +8,10 @@ from typing import Any, Self
 from labctl.bench.spec import BenchSpec
 from labctl.devices import Clock, Device, Laser, Shutter
 from labctl.devices.light import InterlockLatch, LightSwitch
-from labctl.errors import DeviceError, InputError, LabctlError, TransientError, suggestion
+from labctl.devices.retries import persistently
+from labctl.errors import DeviceError, InputError, LabctlError, suggestion
 
 Action = Callable[[], None]
-
-_POLL_ATTEMPTS = 3
 
 
 class Bench(Mapping[str, Any]):
@@ -159,12 +157,7 @@ class Bench(Mapping[str, Any]):
     def poll(self) -> None:
         """Ask every device how it is, and raise DeviceError if measuring cannot go on."""
         for device in self.values():
-            for _ in range(_POLL_ATTEMPTS - 1):
-                with suppress(TransientError):
-                    device.status()
-                    break
-            else:
-                device.status()
+            persistently(device.status)
         self.require_light_allowed()
 
     def _at_once(self, actions: Sequence[Action]) -> list[BaseException]:

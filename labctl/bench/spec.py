@@ -32,7 +32,7 @@ _SMALLEST_SPOT_PX = 1 / 16
 S = TypeVar("S", bound=DeviceSettings)
 
 
-class Optics(Settings):
+class OpticsSettings(Settings):
     """The [optics] table: the light and the Fourier lens, in metres."""
 
     wavelength_m: Metres | None = Field(default=None, gt=0)
@@ -44,7 +44,7 @@ class Optics(Settings):
 class _BenchFile(Settings):
     version: int = FORMAT_VERSION
     calibration: FilePath | None = None
-    optics: Optics = Optics()
+    optics: OpticsSettings = OpticsSettings()
     devices: dict[str, dict[str, Any]] = Field(default_factory=dict)
     twin: dict[str, Any] = Field(default_factory=dict)
 
@@ -70,7 +70,7 @@ class BenchSpec:
     path: Path
     table: Tree
     """The file as it was written; `parse_bench` makes the same spec from it."""
-    optics: Optics
+    optics: OpticsSettings
     """The [optics] table: `wavelength_m`, `focal_length_m` and `macropixel_m`."""
     devices: Mapping[str, DeviceSpec]
     """Each device's driver and settings, by role."""
@@ -136,7 +136,9 @@ def parse_bench(table: Tree, path: Path) -> BenchSpec:
     return BenchSpec(path, table, file.optics, devices, file.twin, calibration_path)
 
 
-def _require_resolvable_spot(optics: Optics, devices: dict[str, DeviceSpec], path: Path) -> None:
+def _require_resolvable_spot(
+    optics: OpticsSettings, devices: dict[str, DeviceSpec], path: Path
+) -> None:
     """Values that are each plausible may not be so together, and would exhaust a twin's memory."""
     slm, camera = (
         devices[role].settings if role in devices else None for role in ("slm", "camera")

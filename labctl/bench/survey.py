@@ -6,6 +6,7 @@ from labctl.bench.plan import BenchPlan
 from labctl.devices import Device, Identity
 from labctl.devices.light import InterlockLatch, LightSwitch
 from labctl.errors import LabctlError
+from labctl.stored import Tree
 
 
 class DeviceReport(NamedTuple):
@@ -17,6 +18,10 @@ class DeviceReport(NamedTuple):
     """None if the device did not open."""
     status: dict[str, str]
     error: str | None
+
+    def as_json(self) -> Tree:
+        """The report as `labctl check --json` prints it."""
+        return {**self._asdict(), "identity": self.identity and self.identity._asdict()}
 
 
 def survey(plan: BenchPlan) -> list[DeviceReport]:

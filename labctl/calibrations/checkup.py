@@ -7,13 +7,8 @@ from labctl import plugins
 from labctl.bench import Bench, BenchPlan
 from labctl.bench.survey import DeviceReport, survey
 from labctl.calibrations.calibration import Calibration
-from labctl.calibrations.procedure import (
-    Listener,
-    calibrate,
-    in_order,
-    kept_calibration,
-    open_calibrated,
-)
+from labctl.calibrations.opening import kept_calibration, open_calibrated
+from labctl.calibrations.procedure import Listener, calibrate, in_order
 from labctl.calibrations.routine import Check, Figure
 from labctl.calibrations.supervision import supervised
 from labctl.cores import one_blas_thread

@@ -1,14 +1,13 @@
-"""Running calibration routines in their order, and opening a bench with its calibration."""
+"""Running calibration routines in their order."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from labctl import plugins
-from labctl.bench import Bench, BenchPlan, BenchSpec
-from labctl.calibrations.calibration import Calibration, Entry, Finding, read_calibration
+from labctl.bench import Bench, BenchSpec
+from labctl.calibrations.calibration import Calibration, Entry, Finding
 from labctl.calibrations.routine import Routine
 from labctl.calibrations.supervision import Heed, supervised
 from labctl.cores import one_blas_thread
@@ -21,8 +20,8 @@ Listener = Callable[[str, Entry | None], None]
 """Hears a routine's name with None as it starts, and with its entry once it has ended."""
 
 
-def _unheard(routine: str, entry: Entry | None) -> None:
-    pass
+def unheard(routine: str, entry: Entry | None) -> None:
+    """The `Listener` that does nothing."""
 
 
 def _routine(name: str) -> type[Routine]:
@@ -60,7 +59,7 @@ def calibrate(
     calibration: Calibration,
     names: Iterable[str],
     path: Path | None = None,
-    listener: Listener = _unheard,
+    listener: Listener = unheard,
     options: Mapping[str, Settings] | None = None,
     heed: Heed | None = None,
     insist_on: Iterable[str] = (),
@@ -131,47 +130,3 @@ def apply(bench: Bench, calibration: Calibration) -> None:
     """Pass on to the devices what they should know of a calibration, such as how long to wait."""
     for name in calibration.entries.keys() & plugins.names("routine"):
         _routine(name).apply(bench, calibration[name])
-
-
-def kept_calibration(plan: BenchPlan, routines: Iterable[str]) -> Calibration | None:
-    """The plan's calibration, if it has one; refused if it is unfit or outdated for `routines`."""
-    if not plan.calibration_path.exists():
-        return None
-    calibration = read_calibration(plan.calibration_path)
-    calibration.require_fit(plan.spec)
-    calibration.require_current(in_order(plan.spec, routines))
-    return calibration
-
-
-@contextmanager
-def open_calibrated(
-    plan: BenchPlan,
-    routines: Iterable[str],
-    noise_seed: int | None = None,
-    listener: Listener = _unheard,
-    on_open: Callable[[Bench], None] = lambda bench: None,
-    heed: Heed | None = None,
-) -> Iterator[tuple[Bench, Calibration]]:
-    """Open a bench with its light on, having first run those of `routines` that it never has.
-
-    `on_open` is shown the bench while it is still dark.
-    """
-    needed = in_order(plan.spec, routines)
-    calibration = kept_calibration(plan, needed) if needed else None
-    missing = (calibration or Calibration()).untried(needed)
-    if missing and plan.twin is not None:
-        # On a twin of its own, so that a run is the same whether or not it had to calibrate.
-        steady = {key: value for key, value in plan.twin.items() if key != "faults"}
-        with BenchPlan(plan.spec, steady, plan.calibration_path).open() as bench:
-            path = None if plan.fitted else plan.calibration_path
-            start = calibration or Calibration.empty(bench)
-            if path:
-                start.require_same_devices(bench)  # before a twin adds to another bench's file
-            calibration, missing = calibrate(bench, start, missing, path, listener, heed=heed), []
-    with plan.open(noise_seed) as bench:
-        on_open(bench)
-        calibration = calibration or Calibration.empty(bench)
-        if not plan.fitted:
-            calibration.require_same_devices(bench)
-        path = plan.calibration_path if missing else None
-        yield bench, calibrate(bench, calibration, missing, path, listener, heed=heed)

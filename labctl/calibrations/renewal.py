@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from labctl import plugins
 from labctl.bench import BenchPlan
 from labctl.calibrations.calibration import Calibration, read_calibration
-from labctl.calibrations.procedure import Listener, calibrate, in_order, kept_calibration
+from labctl.calibrations.opening import kept_calibration
+from labctl.calibrations.procedure import Listener, calibrate, in_order
 from labctl.errors import InputError
 from labctl.settings import Settings, parse
 from labctl.stored import Tree

@@ -1,7 +1,7 @@
 """Polling the devices, and repeating lost readings, while a routine or a check measures."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -10,7 +10,8 @@ from labctl.bench import Bench
 from labctl.devices import AimBoard, Camera, PowerMeter
 from labctl.devices.device import Caller
 from labctl.devices.light import on_behalf_of
-from labctl.errors import CalibrationError, TransientError
+from labctl.devices.retries import persistently
+from labctl.errors import CalibrationError
 
 T = TypeVar("T")
 
@@ -18,7 +19,6 @@ Heed = Callable[[], None]
 """Called after every reading. It raises to end the work in hand."""
 
 POLL_EVERY_S = 3.0
-_ATTEMPTS = 3
 
 
 def supervised(bench: Bench, measure: Callable[[], T], heed: Heed | None = None) -> T:
@@ -45,14 +45,6 @@ def devices_first(bench: Bench) -> Iterator[None]:
     except CalibrationError:
         bench.poll()
         raise
-
-
-def persistently(measure: Callable[[], T]) -> T:
-    """Call `measure` again, a few times at most, while its readings are lost or clipped."""
-    for _ in range(_ATTEMPTS - 1):
-        with suppress(TransientError):
-            return measure()
-    return measure()
 
 
 @contextmanager

@@ -66,10 +66,7 @@ def check(
                 "fit_for": checkup.fit,
                 "unfit_for": checkup.unfit,
                 "calibration": checkup.calibration,
-                "devices": [
-                    {**report._asdict(), "identity": report.identity and report.identity._asdict()}
-                    for report in checkup.devices
-                ],
+                "devices": [report.as_json() for report in checkup.devices],
                 "faults": checkup.faults,
             }
         )

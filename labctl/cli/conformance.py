@@ -40,10 +40,7 @@ def _print_json(conformance: Conformance, path: Path) -> None:
             "energy_error": None,
             "reference_energy_error": None,
             "calibration": "not looked at",
-            "devices": [
-                {**report._asdict(), "identity": report.identity and report.identity._asdict()}
-                for report in conformance.devices.values()
-            ],
+            "devices": [report.as_json() for report in conformance.devices.values()],
             "tests": [outcome._asdict() for outcome in conformance.outcomes],
             "transcript": str(path.absolute()),
             "faults": conformance.faults,

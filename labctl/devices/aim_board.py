@@ -232,7 +232,8 @@ class AimBoard(Device[S], ABC):
         return 0.0
 
     @abstractmethod
-    def _load(self, loading: Loading) -> None: ...
+    def _load(self, loading: Loading) -> None:
+        """Send the codes, biases and kinds of channel. `load` does the waiting."""
 
     @abstractmethod
     def _multiply(self, inputs_v: Floats) -> Ints:
@@ -243,4 +244,5 @@ class AimBoard(Device[S], ABC):
         raise DeviceError(f"{self.role} cannot close its loop. Set closed_loop = false.")
 
     def _trace(self, anneal: Anneal) -> Ints:
+        """Return the codes after each iteration of one anneal, on a board that has `_sample`."""
         raise DeviceError(f"{self.role} cannot close its loop. Set closed_loop = false.")

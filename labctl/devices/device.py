@@ -134,10 +134,12 @@ class Device(Generic[S]):
             self._logger.debug("  %s: %s", what, summary(value))
 
     def _open(self) -> Identity:
+        """Connect, and return the model and serial number that the device gives."""
         raise NotImplementedError
 
     def _close(self) -> None:
         """Release the device. Also called after `_open` has failed part-way."""
 
     def _status(self) -> dict[str, str]:
+        """Return readings for people, such as a temperature. Raise DeviceError for a fault."""
         return {}

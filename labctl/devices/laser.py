@@ -178,13 +178,16 @@ class Laser(LightSwitch[S], ABC):
         return not self._is_emitting()
 
     @abstractmethod
-    def _get_power(self) -> float: ...
+    def _get_power(self) -> float:
+        """Read the set point from the laser, in watts."""
 
     @abstractmethod
-    def _set_power(self, power_w: float) -> None: ...
+    def _set_power(self, power_w: float) -> None:
+        """Send a set point in watts. Round it down, never up."""
 
     @abstractmethod
-    def _is_emitting(self) -> bool: ...
+    def _is_emitting(self) -> bool:
+        """Ask the laser whether it is on."""
 
     @abstractmethod
     def _set_emission(self, on: bool) -> None:

@@ -150,7 +150,9 @@ class LightSwitch(Device[S], ABC):
             raise
 
     @abstractmethod
-    def _switch_off(self) -> None: ...
+    def _switch_off(self) -> None:
+        """Send the command for darkness; `make_safe` does the waiting."""
 
     @abstractmethod
-    def _is_dark(self) -> bool: ...
+    def _is_dark(self) -> bool:
+        """Ask the device whether it passes no light."""

@@ -19,4 +19,5 @@ class PowerMeter(Device[S], ABC):
         return self._call(self._read)
 
     @abstractmethod
-    def _read(self) -> float: ...
+    def _read(self) -> float:
+        """Measure the power now, in watts."""

@@ -43,7 +43,9 @@ class Shutter(LightSwitch[S], ABC):
         return self._is_blocking()
 
     @abstractmethod
-    def _is_blocking(self) -> bool: ...
+    def _is_blocking(self) -> bool:
+        """Ask the shutter whether it is closed."""
 
     @abstractmethod
-    def _set_blocking(self, blocking: bool) -> None: ...
+    def _set_blocking(self, blocking: bool) -> None:
+        """Send the command and return; `block` and `unblock` do the waiting."""

@@ -14,7 +14,8 @@ from labctl.arrays import Array, Floats
 from labctl.bench import Bench, BenchPlan, plan_bench
 from labctl.bench.plan import twin_changes
 from labctl.calibrations import Calibration
-from labctl.calibrations.procedure import calibrate, in_order, open_calibrated
+from labctl.calibrations.opening import open_calibrated
+from labctl.calibrations.procedure import calibrate, in_order
 from labctl.calibrations.supervision import POLL_EVERY_S, devices_first
 from labctl.cores import one_blas_thread
 from labctl.devices.light import on_behalf_of

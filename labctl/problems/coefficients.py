@@ -24,7 +24,7 @@ _LARGE = 2_000_000
 """A model with more couplings than this gets fewer and shorter trials."""
 
 
-class PenaltySearch:
+class PenaltyTrials:
     """Finds penalty coefficients by short digital anneals.
 
     `cost` and `violation` are forms of spins. `score` gives a state's objective, to be minimised,

@@ -12,7 +12,7 @@ from labctl.errors import InputError
 from labctl.problems.form import QuadraticForm
 from labctl.problems.models import Ising, MaxCut
 from labctl.problems.penalties import Method, Unconstrained, remove_constraints
-from labctl.problems.problem import Problem, QuadraticProgram
+from labctl.problems.problem import Problem, QuadraticProgram, cost_sign
 from labctl.problems.temperatures import melting_and_freezing
 from labctl.settings import Settings
 
@@ -73,7 +73,7 @@ def encode(problem: Problem, settings: EncodingSettings | None = None, seed: int
     settings = settings or EncodingSettings()
     if isinstance(problem, Ising | MaxCut):
         ising = problem if isinstance(problem, Ising) else problem.to_ising()
-        return Encoding(Ising.from_form(ising.form * (1 if ising.sense == "min" else -1)), _bits)
+        return Encoding(Ising.from_form(ising.form * cost_sign(ising.sense)), _bits)
     program = _binary_program(problem)
     if len(program.constraints):
         return _encode_constrained(problem, program, settings, seed)
@@ -102,12 +102,12 @@ def _encode_constrained(
         return Encoding(Ising.from_form(cost + violation * penalty), decode, notes, penalty)
 
     def score(spins: Array) -> float:
-        solution, sign = decode(spins), 1 if problem.sense == "min" else -1
+        solution, sign = decode(spins), cost_sign(problem.sense)
         return sign * problem.objective(solution) if problem.feasible(solution) else math.inf
 
-    from labctl.problems.coefficients import FEASIBLE_SHARE, PenaltySearch  # slow to import
+    from labctl.problems.coefficients import FEASIBLE_SHARE, PenaltyTrials  # slow to import
 
-    trials = PenaltySearch(cost, violation, score, seed)
+    trials = PenaltyTrials(cost, violation, score, seed)
     penalty, share = trials.least_coefficient()
     notes.append(
         f"The penalty coefficient is {penalty:g}; {share:.0%} of digital trial runs ended feasible."

@@ -31,6 +31,11 @@ KINDS: dict[str, type["Problem"]] = {}
 """Every class of problem that has been imported, by its `kind`."""
 
 
+def cost_sign(sense: Sense) -> int:
+    """The factor that makes an objective into a cost, of which less is better."""
+    return 1 if sense == "min" else -1
+
+
 class Problem(ABC):
     """Base of all problems: an objective to minimise or maximise, in its user's own terms.
 
@@ -194,7 +199,7 @@ class QuadraticProgram(Problem):
     @property
     def cost(self) -> QuadraticForm:
         """The function to minimise, which is the objective or its negative."""
-        return self.form * (1 if self.sense == "min" else -1)
+        return self.form * cost_sign(self.sense)
 
     def objective(self, solution: ArrayLike) -> float:
         """The value of `form`, whether or not the constraints hold."""

@@ -32,6 +32,10 @@ class Task:
     seconds: float | None = None
     """The most bench time to take, if the user has set a limit."""
 
+    def step_limit(self, default_steps: int) -> int | None:
+        """The most steps to take: `default_steps` with no limit set, and None with only a time."""
+        return self.steps or (None if self.seconds else default_steps)
+
 
 class Step(NamedTuple):
     """What `Machine.decide` returns: the outcome of one measurement."""

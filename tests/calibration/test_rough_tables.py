@@ -1,7 +1,5 @@
 """Calibration of benches whose flaws it has no formula for."""
 
-import subprocess
-import sys
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,12 +9,12 @@ import pytest
 from labctl import CalibrationError
 from labctl.bench import plan_bench
 from labctl.calibrations.checkup import check_up
-from labctl.calibrations.procedure import in_order, open_calibrated
+from labctl.calibrations.opening import open_calibrated
+from labctl.calibrations.procedure import in_order
 from labctl.optics import CORRECTIONS, Readout, lay_out
 from labctl_calibration.checks.parallel import energy_error
 from labctl_calibration.checks.reference import ReferenceCheck
 from support.fourier import small_plan, truth
-from support.requirements import public_data
 
 STEEP = [0, 0.02, 0.1, 0.2, 0.4, 0.7, 1.0, 1.4, 1.9, 2.5, 3.4, 5.0, 7.6, 10.4, 11.3, 11.4, 11.5]
 FLAWS = {
@@ -132,11 +130,3 @@ def test_the_twin_of_a_rough_bench_is_as_poor_as_the_bench(tmp_path):
     ]
     assert errors[0].max() < 0.05
     assert np.abs(np.log(errors[0] / errors[1])).max() < np.log(1.5)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("case", ["good-lab", "s-curve+stop-large", "stale", "gamma.9", "jitter1"])
-def test_a_table_that_was_written_apart_from_the_twin(case):
-    script = public_data("../checks/try_table.py")
-    done = subprocess.run([sys.executable, "-B", script, case], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr

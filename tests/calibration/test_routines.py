@@ -5,7 +5,8 @@ import pytest
 
 from labctl import Window
 from labctl.bench import plan_bench
-from labctl.calibrations.procedure import in_order, open_calibrated
+from labctl.calibrations.opening import open_calibrated
+from labctl.calibrations.procedure import in_order
 from labctl.optics import CORRECTIONS, Readout, lay_out
 from labctl_calibration.checks.parallel import energy_error
 from support.fourier import calibrated, small_plan, truth

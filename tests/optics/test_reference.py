@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from labctl import CalibrationError, InputError
 from labctl.bench import plan_bench
-from labctl.calibrations.procedure import open_calibrated
+from labctl.calibrations.opening import open_calibrated
 from labctl.errors import LightError, SaturationError
 from labctl.optics import Correlator
 from labctl_calibration.checks import trial

@@ -7,7 +7,7 @@ import numpy as np
 from labctl import Window
 from labctl.bench import plan_bench
 from labctl.bench.spec import parse_bench
-from labctl.calibrations.procedure import open_calibrated
+from labctl.calibrations.opening import open_calibrated
 from labctl.optics import CORRECTIONS
 from labctl.settings import merged
 

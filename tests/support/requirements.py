@@ -36,7 +36,7 @@ def need_program(name):
 
 def public_data(relative=""):
     """A public benchmark file. They are not part of the project, so their absence is a skip."""
-    path = Path(os.environ.get("LABCTL_DATA", ROOT.parent / "shared" / "data"), relative)
-    if not path.exists():
+    folder = os.environ.get("LABCTL_DATA")
+    if not folder or not (path := Path(folder, relative)).exists():
         pytest.skip("needs the public benchmark files; set LABCTL_DATA", allow_module_level=True)
     return path

@@ -7,11 +7,11 @@ from labctl.arrays import Array
 from labctl.calibrations import Check, Figure
 from labctl.devices.aim_board import RAIL_V, AimBoard, AimBoardSettings
 from labctl.devices.board_model import BoardModel
+from labctl_calibration.checks.trial import MAX_ENERGY_ERROR, relative_error
 
 _PROBLEMS = 4
 _STATES = 50
 _REPEATS = 64
-_LIMIT = 0.05
 
 
 class BoardCheck(Check):
@@ -31,13 +31,20 @@ class BoardCheck(Check):
         energy_error, product_error = self._errors(binary, rng)
         _, mixed_error = self._errors(mixed, rng)
         return [
-            Figure("energy_error", "Energy error", energy_error, _LIMIT),
-            Figure("product_error", "Product error, binary channels", product_error, _LIMIT),
-            Figure("mixed_product_error", "Product error, mixed channels", mixed_error, _LIMIT),
+            Figure("energy_error", "Energy error", energy_error, MAX_ENERGY_ERROR),
+            Figure(
+                "product_error", "Product error, binary channels", product_error, MAX_ENERGY_ERROR
+            ),
+            Figure(
+                "mixed_product_error",
+                "Product error, mixed channels",
+                mixed_error,
+                MAX_ENERGY_ERROR,
+            ),
         ]
 
     def _errors(self, binary: Array, rng: np.random.Generator) -> tuple[float, float]:
-        """Each is rms(measured - exact) / std(exact)."""
+        """The `relative_error` of energies, and of products."""
         board: AimBoard[AimBoardSettings] = self.bench["board"]
         model, size = BoardModel.nominal(board.settings), len(binary)
         if "board" in self.calibration:
@@ -55,9 +62,4 @@ class BoardCheck(Check):
             both = np.array([measured, y @ weights + bias])
             products.append(both)
             energies.append(-((both + bias) * y).sum(axis=-1) / 2)
-        return _relative_error(energies), _relative_error(products)
-
-
-def _relative_error(pairs: list[Array]) -> float:
-    measured, exact = np.concatenate(pairs, axis=1)
-    return float(np.sqrt(np.mean((measured - exact) ** 2)) / exact.std())
+        return relative_error(*np.hstack(energies)), relative_error(*np.hstack(products))

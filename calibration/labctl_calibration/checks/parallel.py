@@ -7,7 +7,7 @@ from typing_extensions import override
 
 from labctl.arrays import Floats
 from labctl.calibrations import Check, Figure
-from labctl.calibrations.supervision import persistently
+from labctl.devices.retries import persistently
 from labctl.optics import CORRECTIONS, Readout
 from labctl_calibration.checks.trial import (
     MAX_ENERGY_ERROR,

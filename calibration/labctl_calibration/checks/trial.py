@@ -7,7 +7,7 @@ import numpy as np
 from labctl.arrays import Floats, Shape
 from labctl.bench import BenchSpec
 from labctl.calibrations import Calibration
-from labctl.calibrations.supervision import persistently
+from labctl.devices.retries import persistently
 from labctl.errors import CalibrationError
 from labctl.optics import Layout, capacity, lay_out, macropixel_grid
 from labctl.optics.beam import best_lit, cell_light

@@ -15,7 +15,7 @@ from labctl.bench import Bench, BenchPlan
 from labctl.bench.twin import TwinChoice
 from labctl.calibrations import Calibration, Finding, Routine
 from labctl.calibrations.procedure import apply
-from labctl.calibrations.supervision import persistently
+from labctl.devices.retries import persistently
 from labctl.errors import CalibrationError, LightError
 from labctl.optics import Correlator, Readout
 from labctl.plots import Plot, Series

@@ -86,7 +86,7 @@ class MomentumAnnealing(Machine[MomentumSettings]):
         count = min(
             max(_VOLUME_OF_A_ROW // (len(self._newer) * self._model.volume), _FEWEST_IN_A_ROW), 100
         )
-        limit = self.task.steps or (None if self.task.seconds else self.default_steps)
+        limit = self.task.step_limit(self.default_steps)
         if limit is None:
             return np.full(count, progress)
         count = min(count, max(limit // 100, _FEWEST_IN_A_ROW), limit - self._taken)

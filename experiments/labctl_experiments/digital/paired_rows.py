@@ -4,7 +4,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numba.extending import register_jitable
-from scipy import sparse
 
 from labctl.arrays import Floats, Ints
 from labctl_experiments.digital.lanes import Lanes, load, spread
@@ -37,10 +36,3 @@ def row_sum(starts: Ints, columns: Ints, weights: Floats, bias: float, y: Floats
         even = even + weights[pair, 0] * load(y, columns[pair, 0])
         odd = odd + weights[pair, 1] * load(y, columns[pair, 1])
     return even + odd
-
-
-def product_cost_s(matrix: Any) -> float:
-    """Roughly how long a pass over all rows takes. It is not timed, so a seed gives one run."""
-    size = matrix.shape[0]
-    products = 0.8 * matrix.nnz if sparse.issparse(matrix) else 0.5 * size**2
-    return float(1e-9 * (products + 4 * size + 20))

@@ -12,8 +12,10 @@ from labctl.cores import count_cores
 from labctl.errors import InputError
 from labctl.problems import EncodingSettings, encode
 from labctl.problems.annealer import Annealer
+from labctl.problems.problem import cost_sign
 from labctl.runs.machine import Machine, Step, Task
 from labctl.stored import Tree
+from labctl_experiments.digital.packing import packed, unpacked
 
 _STAGES = 40
 """A run is cut into about this many stages, between which it can be scored, saved and stopped."""
@@ -70,7 +72,7 @@ class SimulatedAnnealing(Machine[AnnealingSettings]):
 
     @override
     def propose(self, progress: float) -> _Stage:
-        steps = self.task.steps or (None if self.task.seconds else self.default_steps)
+        steps = self.task.step_limit(self.default_steps)
         sweeps, share = self._most_sweeps, 0.0
         if steps:
             sweeps = min(
@@ -102,12 +104,11 @@ class SimulatedAnnealing(Machine[AnnealingSettings]):
         batches = np.array_split(self._states, self._threads)
         with ThreadPoolExecutor(self._threads) as pool:
             states = np.vstack(list(pool.map(anneal, range(self._threads), batches)))
-        return np.packbits(states > 0)
+        return packed(states)
 
     @override
     def decide(self, proposal: _Stage, readings: Array) -> Step:
-        bits = np.unpackbits(readings.astype(np.uint8), count=self._states.size)
-        self._states = 2 * bits.reshape(self._states.shape).astype(np.int8) - 1
+        self._states = unpacked(readings, self._states.shape)
         self._swept += proposal.sweeps
         self._last = proposal
         energies = self._encoding.ising.energy(self._states)
@@ -122,7 +123,7 @@ class SimulatedAnnealing(Machine[AnnealingSettings]):
 
     def _rank(self, solution: Array) -> tuple[bool, float]:
         problem = self.task.problem
-        sign = 1 if problem.sense == "min" else -1
+        sign = cost_sign(problem.sense)
         return not problem.feasible(solution), sign * problem.objective(solution)
 
     @override

@@ -8,6 +8,7 @@ import numpy as np
 from labctl.cores import count_cores
 from labctl.plots import Plot, Series
 from labctl.problems import Problem, load_problem
+from labctl.problems.problem import cost_sign
 from labctl.runs import Campaign, Protocol, Study
 from labctl.stored import Tree
 from labctl_experiments.protocols.published import paper_cells
@@ -55,7 +56,7 @@ def improvement(aim: float, rival: float, best_known: float) -> float:
 
 def _costs(campaign: Campaign, problem: Problem, trial: int) -> dict[str, float]:
     """What each machine reaches, and the best that is known after that."""
-    sign, costs = 1 if problem.sense == "min" else -1, {}
+    sign, costs = cost_sign(problem.sense), {}
     for machine in ("aim-digital", *RIVALS):
         # Polishing is no part of the paper's method, and the rivals have none.
         settings = {"polish": False} if machine == "aim-digital" else {}

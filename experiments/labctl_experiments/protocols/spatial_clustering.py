@@ -9,7 +9,7 @@ from labctl.problems.spatial import Clustering, reduce_to_plane
 from labctl.runs import Campaign, Protocol, Run, Study, replay_blind
 from labctl.stored import Tree
 from labctl_experiments.protocols.published import paper_cells
-from labctl_experiments.protocols.spatial_placement import answer_plot, coupling_plots
+from labctl_experiments.protocols.spatial_plots import answer_plot, coupling_plots
 
 PAPER_STEPS = 1000
 PAPER_PENALTY = 25.0

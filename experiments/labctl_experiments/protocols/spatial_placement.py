@@ -1,34 +1,13 @@
 """Figure 3 of the spatial-QUBO paper: facilities on 201 x 201 sites, and 21 x 21 by optics."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from labctl.plots import Plot
-from labctl.problems.spatial import SpatialProblem, SpatialQubo, reduce_to_plane
-from labctl.runs import Campaign, Protocol, Run, Study, replay_blind
+from labctl.problems.spatial import SpatialProblem, reduce_to_plane
+from labctl.runs import Campaign, Protocol, Study, replay_blind
 from labctl_experiments.protocols.published import paper_cells
+from labctl_experiments.protocols.spatial_plots import answer_plot, coupling_plots
 
 PAPER_GRID, PAPER_STEPS, OPTICAL_GRID = 201, 10_000, 21
-
-
-def answer_plot(run: Run, title: str) -> Plot:
-    """The picture of a run's answer, under another title."""
-    assert run.solution is not None
-    return replace(run.problem.plots(run.solution)[0], title=title)
-
-
-def coupling_plots(plane: SpatialQubo) -> list[Plot]:
-    """A periodic model's f and its transform, which is the paper's reference image."""
-    rows, cols = plane.shape
-    extent = -(cols // 2) - 0.5, (cols - 1) // 2 + 0.5, (rows - 1) // 2 + 0.5, -(rows // 2) - 0.5
-    coupling, transform = np.fft.fftshift(
-        [plane.coupling, np.fft.fft2(plane.coupling).real], (1, 2)
-    )
-    return [
-        Plot("Coupling function", "Offset (columns)", "Offset (rows)", [], coupling, "f", extent),
-        Plot("Its Fourier transform", "Index across", "Index down", [], transform, "F[f]", extent),
-    ]
 
 
 def _study(campaign: Campaign) -> Study:

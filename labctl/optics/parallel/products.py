@@ -15,7 +15,7 @@ from typing_extensions import override
 from labctl.arrays import Floats
 from labctl.bench import Bench, BenchSpec
 from labctl.calibrations import Calibration
-from labctl.calibrations.supervision import persistently
+from labctl.devices.retries import persistently
 from labctl.errors import InputError
 from labctl.optics.grid import macropixel_grid
 from labctl.optics.meter import Meter

@@ -15,7 +15,7 @@ from labctl.errors import InputError
 from labctl.plots import Plot
 from labctl.problems.form import QuadraticForm
 from labctl.problems.matrices import MAX_VARIABLES, checked
-from labctl.problems.problem import Problem, QuadraticProgram
+from labctl.problems.problem import Problem, QuadraticProgram, cost_sign
 from labctl.problems.solutions import as_bits
 from labctl.problems.spatial.convolution import Convolution, offsets_of
 from labctl.stored import Tree
@@ -53,7 +53,7 @@ class SpatialProblem(Problem):
     def program(self) -> QuadraticProgram:
         """The spQUBO with its matrix written out. Raises InputError if that is too large."""
         form = self.spatial_qubo.quadratic_form()
-        return QuadraticProgram(form * (1 if self.sense == "max" else -1), sense=self.sense)
+        return QuadraticProgram(form * -cost_sign(self.sense), sense=self.sense)
 
 
 class SpatialQubo(SpatialProblem):

@@ -7,7 +7,8 @@ from typing import Any
 from labctl.bench import BenchPlan, BenchSpec, plan_bench
 from labctl.bench.spec import parse_bench
 from labctl.calibrations.fitted_twin import twin_notes
-from labctl.calibrations.procedure import in_order, kept_calibration
+from labctl.calibrations.opening import kept_calibration
+from labctl.calibrations.procedure import in_order
 from labctl.errors import InputError, suggestion
 from labctl.problems import Problem, load_problem
 from labctl.runs.engine.choice import candidates, find_machine
@@ -44,8 +45,7 @@ class Job:
     @property
     def step_limit(self) -> int | None:
         """The most steps to take, or None if only time limits the run."""
-        task = self.machine.task
-        return task.steps or (None if task.seconds else self.machine.default_steps)
+        return self.machine.task.step_limit(self.machine.default_steps)
 
     @property
     def on_hardware(self) -> bool:

@@ -9,7 +9,8 @@ from pathlib import Path
 from labctl.bench import Bench, BenchPlan, plan_bench
 from labctl.bench.simulated import SimulatedBench
 from labctl.calibrations import Calibration
-from labctl.calibrations.procedure import calibrate, kept_calibration
+from labctl.calibrations.opening import kept_calibration
+from labctl.calibrations.procedure import calibrate
 from labctl.errors import InputError
 from labctl.log import versions
 from labctl.runs.engine.job import Job

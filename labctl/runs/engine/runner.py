@@ -8,7 +8,7 @@ from pathlib import Path
 
 from labctl.bench import Bench
 from labctl.calibrations import Calibration
-from labctl.calibrations.procedure import open_calibrated
+from labctl.calibrations.opening import open_calibrated
 from labctl.calibrations.supervision import devices_first
 from labctl.cores import one_blas_thread
 from labctl.devices import RealClock

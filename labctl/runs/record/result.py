@@ -18,6 +18,7 @@ from labctl.devices import Window
 from labctl.errors import InputError, as_typed
 from labctl.plots import Plot
 from labctl.problems import Problem, Sense, restore_problem
+from labctl.problems.problem import cost_sign
 from labctl.runs.record.database import read_data, read_facts, reading
 from labctl.runs.record.folders import in_use
 from labctl.runs.record.states import kept_states
@@ -292,7 +293,7 @@ class Run:
 
         None if no state was.
         """
-        sign = 1 if self.sense == "min" else -1
+        sign = cost_sign(self.sense)
         bar = sign * target + _TARGET_TOLERANCE * abs(target)
         with reading(self._folder) as database:
             query = "SELECT step, time_s FROM steps WHERE ? * best <= ? LIMIT 1"

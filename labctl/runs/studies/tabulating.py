@@ -7,6 +7,7 @@ from statistics import fmean
 
 from labctl._json import to_json
 from labctl.plots import Plot, Series
+from labctl.problems.problem import cost_sign
 from labctl.runs.outputs.forecasting import disk_bytes
 from labctl.runs.record.result import Run
 from labctl.runs.record.study import Study
@@ -41,7 +42,7 @@ def tabulate(sweep: Sweep, folder: Path) -> Study:
 
 
 def _best_of(runs: Sequence[Run]) -> Run:
-    sign = 1 if runs[0].sense == "min" else -1
+    sign = cost_sign(runs[0].sense)
     return min(runs, key=lambda run: (not run.feasible, sign * (run.objective or 0.0)))
 
 

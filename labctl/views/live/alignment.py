@@ -10,7 +10,7 @@ from typing_extensions import override
 
 from labctl.bench import Bench, BenchPlan
 from labctl.calibrations import Calibration
-from labctl.calibrations.procedure import kept_calibration
+from labctl.calibrations.opening import kept_calibration
 from labctl.devices import AimBoard, Camera, CameraSettings, Laser, LaserSettings
 from labctl.devices.aim_board import RAIL_V, Anneal
 from labctl.devices.light import LightSwitch

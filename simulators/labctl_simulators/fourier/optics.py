@@ -23,7 +23,7 @@ _UPDATES_BEFORE_REFRESH = 4096
 """Rounding errors add up as a far field is updated, so it is computed afresh now and then."""
 
 
-class Optics:
+class LightPath:
     """The pupil and its far field, kept in step with the panels."""
 
     def __init__(self, spec: BenchSpec, truth: Truth, panels: dict[str, LiquidCrystal]) -> None:

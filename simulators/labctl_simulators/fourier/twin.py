@@ -16,7 +16,7 @@ from labctl.stored import Tree
 from labctl_simulators.fourier.devices import STAND_INS
 from labctl_simulators.fourier.effects import ROUGH, TYPICAL, FourierEffects
 from labctl_simulators.fourier.liquid_crystal import MAX_WAITING, LiquidCrystal
-from labctl_simulators.fourier.optics import MAX_JITTER, Optics
+from labctl_simulators.fourier.optics import MAX_JITTER, LightPath
 from labctl_simulators.fourier.sensor import Sensor
 from labctl_simulators.fourier.truth import Truth
 
@@ -65,9 +65,9 @@ class FourierTwin(Twin[FourierEffects]):
         return LiquidCrystal(panel, self.truth.phase_rad(role, panel), self.effects.timing)
 
     @cached_property
-    def optics(self) -> Optics:
+    def optics(self) -> LightPath:
         """The path from the panels to the camera. It is slow to make, so is made on first use."""
-        return Optics(self.spec, self.truth, self._panels)
+        return LightPath(self.spec, self.truth, self._panels)
 
     def device(self, context: Context) -> Device[Any]:
         """Make the stand-in for the device in `context.role`."""

@@ -11,7 +11,8 @@ import pytest
 import labctl
 from labctl import CalibrationError, InputError
 from labctl.bench import plan_bench
-from labctl.calibrations.procedure import calibrate, open_calibrated
+from labctl.calibrations.opening import open_calibrated
+from labctl.calibrations.procedure import calibrate
 from labctl.runs import replay, resume
 from support.benches import eventually
 from support.machines import (

@@ -17,6 +17,7 @@ from labctl.calibrations import Calibration
 from labctl.cores import one_blas_thread
 from labctl.problems import EncodingSettings
 from labctl.problems.mixed import Lowering
+from labctl.problems.problem import cost_sign
 from labctl.runs.machine import Machine, Step, Task
 from labctl.stored import Tree
 from labctl_experiments.digital.aim.dynamics import Dynamics
@@ -27,10 +28,9 @@ from labctl_experiments.digital.aim.penalty_search import PenaltySearch
 from labctl_experiments.digital.aim.polish import BestReplica, polish_for
 from labctl_experiments.digital.aim.schemes import PenaltyScheme, Scheme
 from labctl_experiments.digital.lanes import LANES, aligned, threads_for
+from labctl_experiments.digital.workload import longest_batch, steps_by_default
 from labctl_experiments.optical.aim.search import POINTS, GainSearch
 
-_PIECE_S = 0.08
-_DEFAULT_RUN_S = 3.0
 _FROZEN_FROM = 0.9
 """From this place in an anneal on, its states are worth reading."""
 _FEASIBLE_SHARE = 0.25
@@ -97,13 +97,13 @@ class DigitalAim(Machine[DigitalAimSettings]):
         self._lowest = math.inf
 
         cost_s = iteration_cost_s(qumo.weights)
-        self.default_steps = int(np.clip(round(_DEFAULT_RUN_S / cost_s, -3), 1000, 100_000))
+        self.default_steps = steps_by_default(cost_s)
         self._pacing = Pacing(
-            longest_piece=math.ceil(_PIECE_S / cost_s),
+            longest_piece=longest_batch(cost_s),
             longest_anneal=max(50 * qumo.size, 2000),
             # The penalty moves once an anneal, so finding it takes many.
             longest_share=0.02 if model.penalised else 1.0,
-            steps=task.steps or (None if task.seconds else self.default_steps),
+            steps=task.step_limit(self.default_steps),
             timed=task.seconds is not None,
             share=cost_s / (task.seconds or math.inf),
         )
@@ -132,7 +132,8 @@ class DigitalAim(Machine[DigitalAimSettings]):
     @override
     def measure(self, proposal: _Proposal) -> Array:
         piece = proposal.piece
-        self._scheme.set_penalty(proposal.penalty)
+        if isinstance(self._scheme, PenaltyScheme):
+            self._scheme.set_penalty(proposal.penalty)
         if piece.first or not self._replicas:
             rng = np.random.default_rng(proposal.seed)
             self._replicas = [self._scheme.at_rest(rng) for _ in range(self._threads)]
@@ -187,6 +188,6 @@ class DigitalAim(Machine[DigitalAimSettings]):
         if self._model.penalised:
             figures.setdefault("penalty", self._penalties.penalty)
         if (cost := self._polish.cost_before(self._lowest)) is not None:
-            sign = 1 if self.task.problem.sense == "min" else -1
+            sign = cost_sign(self.task.problem.sense)
             figures["objective_before_polish"] = sign * cost
         return figures

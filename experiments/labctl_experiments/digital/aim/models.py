@@ -9,7 +9,7 @@ from labctl.arrays import Array, Floats
 from labctl.problems import Problem
 from labctl.problems.mixed import Lowering, Qumo
 from labctl.problems.penalties import Method
-from labctl_experiments.digital.paired_rows import product_cost_s
+from labctl_experiments.digital.workload import product_cost_s
 
 
 class Model(Protocol):

@@ -22,7 +22,7 @@ from labctl_experiments.digital.aim.kernels import (
     nonlinearity,
 )
 from labctl_experiments.digital.aim.pacing import Piece
-from labctl_experiments.digital.aim.schemes import Range
+from labctl_experiments.digital.aim.schemes import Range, paper_gains
 from labctl_experiments.digital.lanes import LANES, aligned, least, load, most, store
 from labctl_experiments.digital.paired_rows import PairedRows, row_sum
 
@@ -92,9 +92,6 @@ class MultiplierScheme:
             self._binary,
         )
 
-    def set_penalty(self, penalty: float) -> None:
-        """Do nothing: here the penalty is one of each replica's gains."""
-
     def at_rest(self, rng: np.random.Generator) -> tuple[Floats, ...]:
         """The variables, their previous values, and the multipliers."""
         multipliers = aligned(np.zeros((len(self._rows.low), LANES)))
@@ -116,9 +113,7 @@ class MultiplierScheme:
 
     def figures(self, point: Floats) -> Tree:
         """The paper's three gains, and the penalty under which binary variables are chosen."""
-        alpha, ratio, friction, _, _, factor = point.tolist()
-        gains = {"alpha_0": alpha, "beta_0": alpha * ratio, "gamma": max(1 - friction, 0.0)}
-        return gains | {"penalty": factor * self._penalty}
+        return paper_gains(point) | {"penalty": float(point[-1]) * self._penalty}
 
     def _advance(
         self, replicas: tuple[Floats, ...], points: Floats, ramp: Floats, held: bool

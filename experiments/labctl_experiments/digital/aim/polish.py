@@ -47,7 +47,8 @@ class BestReplica:
 class ClusterMerge(BestReplica):
     """For a sparse, unconstrained, binary problem: the best parts of all answers so far."""
 
-    def __init__(self, qumo: Qumo) -> None:
+    def __init__(self, model: Model, qumo: Qumo) -> None:
+        super().__init__(model)
         self._qumo = qumo
         self._incumbent: Floats | None = None
 
@@ -116,7 +117,7 @@ def polish_for(model: Model, qumo: Qumo) -> BestReplica:
     if isinstance(model, Lowering) and not model.program.binary.all():
         return ContinuousSolve(model)
     if sparse.issparse(qumo.weights) and not model.penalised:
-        return ClusterMerge(qumo)
+        return ClusterMerge(model, qumo)
     return BestReplica(model)
 
 

@@ -20,14 +20,17 @@ class Range(NamedTuple):
     high: float
 
 
+def paper_gains(point: Floats) -> Tree:
+    """The paper's three gains by name. Every scheme's point starts with them."""
+    alpha, ratio, friction = point[:3].tolist()
+    return {"alpha_0": alpha, "beta_0": alpha * ratio, "gamma": max(1 - friction, 0.0)}
+
+
 class Scheme(Protocol):
     """A way to anneal LANES replicas, each with the gains in its own row of `points`."""
 
     ranges: tuple[Range, ...]
     """One for each column of `points`."""
-
-    def set_penalty(self, penalty: float) -> None:
-        """Use this coefficient on the constraint terms from now on."""
 
     def at_rest(self, rng: np.random.Generator) -> tuple[Floats, ...]:
         """The arrays that hold one thread's replicas at the start of an anneal."""
@@ -77,8 +80,7 @@ class PenaltyScheme:
 
     def figures(self, point: Floats) -> Tree:
         """The paper's three gains."""
-        alpha, ratio, friction, _ = point.tolist()
-        return {"alpha_0": alpha, "beta_0": alpha * ratio, "gamma": max(1 - friction, 0.0)}
+        return paper_gains(point)
 
     def _gains(self, points: Floats) -> Gains:
         alpha, ratio, friction, exp_relief = points.T

@@ -19,15 +19,14 @@ from labctl.problems.temperatures import melting_and_freezing
 from labctl.runs.machine import Machine, Step, Task
 from labctl.stored import Tree
 from labctl_experiments.digital.lanes import LANES, aligned, threads_for
-from labctl_experiments.digital.paired_rows import product_cost_s
+from labctl_experiments.digital.packing import packed, unpacked
 from labctl_experiments.digital.tempering.chains import Chain, Sampler, Visit
 from labctl_experiments.digital.tempering.ladder import respaced, with_top_moved
+from labctl_experiments.digital.workload import longest_batch, product_cost_s, steps_by_default
 
 _FIRST_SWEEPS = 20
 _GROWTH = 1.3
 """Rounds start short and grow by this factor, so that the ladder is tuned early."""
-_ROUND_S = 0.08
-_DEFAULT_RUN_S = 3.0
 _HEADROOM = 10.0
 """How far the top rung may rise above its first guess."""
 
@@ -66,8 +65,8 @@ class ParallelTempering(Machine[TemperingSettings]):
         self._rejections = np.zeros(LANES - 1)
 
         cost_s = product_cost_s(energy.matrix) + 1e-7
-        self.default_steps = int(np.clip(round(_DEFAULT_RUN_S / cost_s, -3), 1000, 100_000))
-        self._longest = math.ceil(_ROUND_S / cost_s)
+        self.default_steps = steps_by_default(cost_s)
+        self._longest = longest_batch(cost_s)
         self._threads = threads_for(energy.size, settings.threads)
         self._chains: list[Chain] = []
         self._swept, self._last = 0, _Round(0, 0.0, 0)
@@ -92,7 +91,7 @@ class ParallelTempering(Machine[TemperingSettings]):
     @override
     def propose(self, progress: float) -> _Round:
         sweeps = min(max(_GROWTH * self._last.sweeps, _FIRST_SWEEPS), self._longest)
-        if steps := self.task.steps or (None if self.task.seconds else self.default_steps):
+        if steps := self.task.step_limit(self.default_steps):
             sweeps = min(sweeps, steps - self._swept)
         if self.task.seconds and progress > self._last.progress:
             pace = self._last.sweeps / (progress - self._last.progress)
@@ -110,7 +109,7 @@ class ParallelTempering(Machine[TemperingSettings]):
 
         with one_blas_thread(), ThreadPoolExecutor(self._threads) as pool:
             rejections, flips, states = zip(*pool.map(sweep, self._chains, rngs), strict=True)
-            best = np.packbits(self._best_of(states) > 0)
+            best = packed(self._best_of(states))
         return np.hstack([np.mean(rejections, axis=0), np.mean(flips), best], dtype=np.float32)
 
     def _best_of(self, states: tuple[Array, ...]) -> Array:
@@ -130,8 +129,7 @@ class ParallelTempering(Machine[TemperingSettings]):
             flips = float(readings[LANES - 1])
             self._temperatures = with_top_moved(self._temperatures, flips, self._ceiling)
         ising = self._encoding.ising
-        bits = np.unpackbits(readings[LANES:].astype(np.uint8), count=ising.size)
-        spins = 2 * bits.astype(np.int8) - 1
+        spins = unpacked(readings[LANES:], (ising.size,))
         energy = float(ising.energy(spins))
         return Step(0, energy, self._encoding.decode(spins), energy, proposal.sweeps)
 

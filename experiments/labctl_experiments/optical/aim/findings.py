@@ -10,6 +10,7 @@ from labctl.plots import Plot, Series
 from labctl.problems.mixed import Lowering
 from labctl.problems.mixed.exact import MAX_CANDIDATES, count_candidates, exact_optimum
 from labctl.problems.mixed.qumo import projected
+from labctl.problems.problem import cost_sign
 from labctl.stored import Tree
 
 TOLERANCE = 0.005
@@ -24,7 +25,7 @@ class Findings:
 
     def __init__(self, lowering: Lowering) -> None:
         self._lowering = lowering
-        self._sign = 1 if lowering.problem.sense == "min" else -1
+        self._sign = cost_sign(lowering.problem.sense)
         self._explored = np.zeros((0, 3))
         self._costs: Counter[float] = Counter()
         """How many feasible samples had each cost."""

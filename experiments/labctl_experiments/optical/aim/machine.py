@@ -100,7 +100,7 @@ class Aim(Machine[AimSettings]):
         warning = resolution_warning(self._qumo(self._points()[0, 2]), board)
         self.notes += filter(None, [lowering.describe(), warning, self._warning_of_ringing()])
         self._findings = Findings(lowering)
-        self._steps = task.steps or (math.inf if task.seconds else self.default_steps)
+        self._steps = task.step_limit(self.default_steps) or math.inf
         # A step is kept short, however many channels there are.
         self._batch = int(np.clip(_BATCH * 32 // board.channels, POINTS, _BATCH))
         self._done = 0
