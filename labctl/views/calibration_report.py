@@ -1,7 +1,5 @@
 """The report of a calibration."""
 
-import re
-
 from labctl._numbers import duration
 from labctl.calibrations import Calibration
 from labctl.views.document import Report, Section, Table, dotted, moment
@@ -16,14 +14,13 @@ def calibration_report(calibration: Calibration, name: str = "") -> Report:
     ]
     table = Table.of(["Routine", "Finding", "Bench time", "Made"], rows)
     plots = [plot for entry in entries.values() for plot in entry.finding.plots]
-    of_twin = any(re.search(r"\btwin\b", name) for name in calibration.identities.values())
     warning = (
         f"Out of date: {', '.join(outdated)}. Each rests on a routine that has been repeated "
         f"since. Run `labctl calibrate {' '.join(outdated)}`."
     )
     left_out = [f"Left out: {routine}. {reason}" for routine, reason in calibration.skipped.items()]
     return Report(
-        title="Calibration of a twin" if of_twin else "Calibration",
+        title="Calibration of a twin" if calibration.of_a_twin else "Calibration",
         subtitle=name,
         headlines=[
             ("Routines", str(len(entries))),
