@@ -47,7 +47,7 @@ def _run(spins: int, units: int, steps: int) -> tuple[float, float]:
 
 def main() -> None:
     print(f"`labctl --help` takes {min(_command('--help')[0] for _ in range(5)):.2f} s.\n")
-    _run(100, 1, 1)  # calibrates the twin, if need be
+    _run(100, 3, 300)  # calibrates the twin and compiles its kernels, if need be
     print_header("Spins", "Units", "Steps", "Whole command", "Peak memory")
     for spins, units, steps in _SIZES:
         elapsed_s, peak_mb = _run(spins, units, steps)
