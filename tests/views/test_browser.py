@@ -78,6 +78,24 @@ def test_a_run_is_watched_paused_and_stopped(page):
     expect(page.locator("#step")).to_have_text(f"{run.steps:,}")
 
 
+def test_escape_leaves_a_run_with_no_laser_going(page):
+    Path("endless.toml").write_text(f"""
+        steps = 100_000_000
+        problem = {{ generator = "rank-one", spins = 16 }}
+        machine.name = {json.dumps(f"{machines.__file__}:Walk")}
+    """)
+    posted = []
+    page.on("request", lambda sent: sent.method == "POST" and posted.append(sent.url))
+    with command_with_page("run", "endless.toml", "--live") as (_, link):
+        page.goto(link)
+        expect(page.locator("#light-off")).to_be_hidden()
+        page.keyboard.press("Escape")
+        with page.expect_request("**/command/pause"):
+            page.click("#pause")
+        assert posted == [f"{link}command/pause"]
+        expect(page.locator("#status")).to_have_text("paused")
+
+
 def test_aligning_an_uncalibrated_bench(page):
     with command_with_page("monitor", "--bench", machines.small_bench(), "--twin", "ideal") as (
         process,

@@ -160,5 +160,8 @@ for (const name of ["stop", "light-on", "light-off"]) {
     send(name);
   };
 }
-addEventListener("keydown", ({ key }) => key === "Escape" && element("light-off").click());
+addEventListener("keydown", ({ key }) => {
+  const button = element("light-off");
+  if (key === "Escape" && !button.hidden) button.click(); // a hidden button takes clicks too
+});
 follow();
