@@ -134,6 +134,34 @@ def test_aligning_an_uncalibrated_bench(page):
         assert process.wait(60) == 0
 
 
+def test_the_controls_raise_no_script_error_before_the_first_frame(page):
+    def use_the_controls():
+        for canvas in ("#camera", "#panel"):
+            page.hover(canvas)
+            page.mouse.wheel(0, -100)
+        for control in ("#log", "#to-spot", "#camera-all", "#camera-fit", "#panel-fit"):
+            page.click(control)
+
+    unanswered = []
+    page.route("**/sample/*", lambda route: unanswered.append(route))
+    with command_with_page("monitor", "--bench", machines.small_bench(), "--twin", "ideal") as (
+        _,
+        link,
+    ):
+        page.goto(link)
+        use_the_controls()
+
+        page.route("**/sample/*", lambda route: route.fulfill(status=204))
+        with page.expect_request("**/state"):
+            for route in unanswered:
+                route.fulfill(status=204)
+        use_the_controls()
+
+        expect(page.locator("#camera-note")).to_be_empty()
+        page.route("**/sample/*", lambda route: route.continue_())
+        expect(page.locator("#camera-note")).not_to_be_empty()
+
+
 def test_a_board_shows_its_channels_and_a_lost_connection_shows_too(page):
     with command_with_page("monitor", "--bench", "aim") as (_, link):
         page.goto(link)

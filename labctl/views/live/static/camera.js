@@ -48,20 +48,21 @@ export class CameraCard {
     this.viewer = new Viewer(element("camera"), { onMove, onPoint: (pixel) => this.point(pixel) });
     element("log").onchange = () => this.draw();
     element("camera-fit").onclick = () => this.viewer.goTo(null);
-    element("camera-all").onclick = () => this.viewer.goTo(this.state.camera.area);
+    element("camera-all").onclick = () => this.frame && this.viewer.goTo(this.state.camera.area);
     element("to-spot").onclick = () => {
-      const { spot } = this.state;
+      const spot = this.state?.spot;
       if (spot) this.viewer.goTo([spot.row - 24, spot.col - 24, 48, 48]);
     };
   }
 
   show(state, frame) {
     Object.assign(this, { state, frame });
-    if (frame) this.draw();
+    this.draw();
   }
 
   draw() {
     const { state, frame } = this;
+    if (!frame) return;
     const [count, rows, cols] = frame.shape;
     const scale = this.scaleFor(frame);
     const pieces = frame.windows.map((region, k) => {
@@ -97,6 +98,7 @@ export class CameraCard {
 
   point(pixel) {
     this.pixel = pixel;
+    if (!this.frame) return;
     const { binning, shape } = this.frame;
     const holds = ({ region: r }) => pixel.every((place, k) => place >= r[k] && place < r[k] + r[k + 2]);
     const piece = pixel && this.pieces.find(holds);

@@ -35,6 +35,7 @@ export class PanelCard {
   }
 
   point(pixel) {
+    if (!this.sample) return;
     const { values, shape } = this.sample;
     const index = pixel?.map((place) => place - this.first);
     const inside = index?.every((place, k) => place >= 0 && place < shape[k]);
