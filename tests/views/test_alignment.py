@@ -145,6 +145,7 @@ def test_a_board_s_channels_are_traced(closed_loop):
     with aligning(plan_bench(bench, twin={"preset": "typical"})) as page:
         page.refresh()
         volts, about = page.traces()
+        assert page.state()["board"] == {"channels": 8, "readout_range_v": 1.25}
     assert volts.shape[1] == 8
     if closed_loop:
         assert np.abs(volts[0]).max() < 0.3 < 0.7 < np.abs(volts[-1]).min()

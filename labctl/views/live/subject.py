@@ -9,6 +9,7 @@ import numpy as np
 from labctl.arrays import Array, Ints
 from labctl.bench import Bench
 from labctl.devices import AimBoard, Camera, Laser, Slm, Window
+from labctl.devices.aim_board import READOUT_RANGE_V
 from labctl.devices.light import LightSwitch
 from labctl.stored import Tree
 
@@ -68,7 +69,7 @@ class Subject(ABC):
         return {
             "light": _light(bench),
             "camera": camera and {"area": camera.area, "exposure_s": camera.exposure_s},
-            "board": board and {"channels": board.channels},
+            "board": board and {"channels": board.channels, "readout_range_v": READOUT_RANGE_V},
             "panels": sorted(panels, key=lambda role: role != "slm"),
         }
 

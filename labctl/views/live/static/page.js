@@ -10,7 +10,6 @@ import { duration, element, number, reveal, write } from "./words.js";
 const REST_MS = 80;
 const PANEL_EVERY_MS = 400;
 const MOVE_SETTLES_MS = 120;
-const RAILS_V = [-1.25, 1.25];
 
 let state = null;
 let refusal = null;
@@ -94,9 +93,10 @@ async function showTraces() {
   const [rows, shown] = volts.shape;
   const x = Array.from({ length: rows }, (_, k) => volts.first + k * volts.stride);
   const curves = Array.from({ length: shown }, (_, k) => ({ label: String(k + 1), y: column(volts, k) }));
-  const which = shown < state.board.channels ? `the first ${shown} of ${state.board.channels}; ` : "";
+  const { channels, readout_range_v: range } = state.board;
+  const which = shown < channels ? `the first ${shown} of ${channels}; ` : "";
   write("traces-note", which + (state.mode === "run" ? "the latest anneal" : "each feeds only itself"));
-  traces.show(x, curves, volts.x_label, "Voltage (V)", RAILS_V);
+  traces.show(x, curves, volts.x_label, "Voltage (V)", [-range, range]);
 }
 
 async function showPanel() {
