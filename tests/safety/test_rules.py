@@ -152,21 +152,29 @@ def test_a_bench_that_half_opens_is_left_dark_and_free(table, releases, broken):
 
 
 def test_a_hung_shutter_does_not_delay_the_laser(table, releases):
+    table.devices["shutter"]["timeout"] = "60 s"  # longer than the wait below
+    bench = open_devices(**table.devices)
+    bench.light_on()
+    move, laser_was_off_first = bench["shutter"]._set_blocking, []
+
+    def hang_until_the_laser_is_off(blocking):
+        laser_was_off_first.append(eventually(lambda: not table.obis.on))
+        move(blocking)
+
+    bench["shutter"]._set_blocking = hang_until_the_laser_is_off
+    bench.close()
+    assert (laser_was_off_first, table.is_dark) == ([True], True)
+
+
+def test_a_hung_shutter_is_reported_and_closes_when_it_recovers(table, releases):
     table.devices["shutter"]["timeout"] = "1 s"
     bench = open_devices(**table.devices)
     bench.light_on()
-    recovered, laser_was_off_meanwhile = threading.Event(), []
-    move = bench["shutter"]._set_blocking
-
-    def hang(blocking):
-        laser_was_off_meanwhile.append(eventually(lambda: not table.obis.on, 0.9))
-        recovered.wait()
-        move(blocking)
-
-    bench["shutter"]._set_blocking = hang
+    move, recovered = bench["shutter"]._set_blocking, threading.Event()
+    bench["shutter"]._set_blocking = lambda blocking: (recovered.wait(), move(blocking))
     with pytest.raises(DeviceError, match="shutter did not answer"):
         bench.close()
-    assert (laser_was_off_meanwhile, releases) == ([True], [False])
+    assert (table.obis.on, releases) == (False, [False])
     recovered.set()
     assert eventually(lambda: table.is_dark)
 

@@ -7,6 +7,7 @@ import pytest
 
 import labctl
 from support import machines
+from support.benches import eventually
 from support.pages import command_with_page, state
 from support.requirements import need_module
 
@@ -122,8 +123,7 @@ def test_aligning_an_uncalibrated_bench(page):
         page.hover("#camera")
         for _ in range(4):
             page.mouse.wheel(0, -100)
-        while not state(link)["choices"]["region"]:
-            page.wait_for_timeout(50)
+        assert eventually(lambda: state(link)["choices"]["region"], 60)
         assert state(link)["choices"]["region"][2] < 128
 
         enter(page, "#power", 6)

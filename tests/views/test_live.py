@@ -129,8 +129,7 @@ def test_stop_ends_a_run_that_is_still_getting_ready():
     class SlowToStart(Focus):
         def attach(self, bench, calibration, saved=None):
             SlowToStart.twin = bench.twins["fourier"]
-            threading.Thread(target=press, args=(link, "light-off")).start()
-            eventually(lambda: False, 60)
+            press(link, "light-off")  # the server interrupts this thread before it answers
             pytest.fail("nothing interrupted it")
 
     with served() as (link, watcher), pytest.raises(KeyboardInterrupt):

@@ -3,7 +3,6 @@ import random
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -57,10 +56,12 @@ def test_a_twin_run_stopped_again_and_again_ends_as_an_unbroken_one(choices):
 
 
 _CHILD = f"""
+import time
 import labctl.runs.engine.loop as loop
-from support.machines import focus_run
+from support.machines import At, focus_run
 loop._SHOW_EVERY_S = loop._SAVE_EVERY_S = 0.002  # so that kills often land within a commit
-focus_run("run", steps=600, twin={FAULTY})
+never_finish = At(600, lambda scene: time.sleep(900))
+focus_run("run", steps=600, twin={FAULTY}, watcher=never_finish)
 """
 
 
@@ -70,12 +71,16 @@ focus_run("run", steps=600, twin={FAULTY})
 def test_a_killed_run_opens_and_resumes_to_the_same_end(seed):
     step = random.Random(seed).randrange(1, 300)
     environment = {**os.environ, "PYTHONPATH": str(ROOT / "tests")}
+
+    def has_saved_that_step():
+        assert child.poll() is None
+        return Path("run").exists() and labctl.open_run("run").steps >= step
+
     with subprocess.Popen([sys.executable, "-c", _CHILD], env=environment) as child:
-        while child.poll() is None and not (
-            Path("run").exists() and labctl.open_run("run").steps >= step
-        ):
-            time.sleep(0.02)
-        child.kill()
+        try:
+            assert eventually(has_saved_that_step, 300)
+        finally:
+            child.kill()
     # On Windows that kills a launcher, and Python itself a moment later.
     assert eventually(lambda: labctl.open_run("run").status == "crashed")
     run = labctl.open_run("run")

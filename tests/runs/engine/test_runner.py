@@ -10,6 +10,7 @@ import labctl
 from labctl import DeviceError, InputError
 from labctl.problems import Constraints, QuadraticForm, QuadraticProgram
 from labctl.runs import Machine, Step, Watcher, resume
+from support.benches import eventually
 from support.machines import (
     At,
     Focus,
@@ -160,10 +161,12 @@ def test_a_pause_holds_the_run_until_another_thread_lets_it_go():
 
     def pause(scene):
         def look_and_proceed():
-            while not (events := labctl.open_run("run").events()):
-                pass
-            seen.append((events[0].kind, labctl.open_run("run").status, watcher.count))
-            scene.control.proceed()
+            try:
+                eventually(lambda: labctl.open_run("run").events())
+                run = labctl.open_run("run")
+                seen.extend((event.kind, run.status, watcher.count) for event in run.events())
+            finally:
+                scene.control.proceed()
 
         scene.control.pause()
         threading.Thread(target=look_and_proceed).start()
