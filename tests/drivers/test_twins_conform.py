@@ -34,10 +34,11 @@ class TestPowerMeter(testing.PowerMeterSuite):
 
 
 class TestPhasePanel(testing.SlmSuite):
-    pass
+    def shown(self, bench):
+        return bench.twins["fourier"].panel(self.role).levels
 
 
-class TestAmplitudePanel(testing.SlmSuite):
+class TestAmplitudePanel(TestPhasePanel):
     role = "amplitude_slm"
 
 

@@ -15,6 +15,11 @@ INDEX = {row["file"]: row for row in csv.DictReader((DATA / "index.csv").read_te
 SOLUTIONS = [name for name in INDEX if name.endswith((".sln", ".sol", ".sol.txt"))]
 PROBLEMS = [name for name in INDEX if name not in SOLUTIONS and not name.startswith("bench/")]
 UNSUPPORTED = ("QPLIB_3562", "QPLIB_3814")
+UNLISTED_SIZES = {
+    "formats/dimod_test_linear.lp": 3,
+    "formats/dimod_test_quadratic.lp": 4,
+    "formats/dimod_test_quadratic_binary.lp": 1,
+}
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -24,7 +29,7 @@ def test_every_file_is_recognised_and_read_or_refused_by_feature(name):
             read_problem(DATA / name)
         return
     problem, listed = read_problem(DATA / name), INDEX[name]
-    assert problem.size == int(listed["n"] or problem.size)
+    assert problem.size == int(listed["n"] or UNLISTED_SIZES[name])
     if not name.startswith("formats/"):
         assert problem.sense == listed["sense"]
 

@@ -31,7 +31,23 @@ def scaled(step, factor):
 
 
 def test_a_frame_lost_in_a_drift_check_leaves_the_problem_on_the_panel():
-    run = labctl.run("demo", steps=900, drift_interval="5 s", twin={"faults": {"lost": 0.04}})
+    lost_in_checks = []
+
+    def count_losses(scene):
+        check, injected = scene.machine.check_drift, scene.bench.twins["faults"].injected
+
+        def counted():
+            before = injected["lost"]
+            try:
+                return check()
+            finally:
+                lost_in_checks.append(injected["lost"] - before)
+
+        scene.machine.check_drift = counted
+
+    keys = {"steps": 900, "drift_interval": "5 s", "twin": {"faults": {"lost": 0.04}}}
+    run = labctl.run("demo", watcher=At(1, count_losses), **keys)
+    assert any(lost_in_checks)
     assert run.objective == 10_000
 
 
@@ -62,7 +78,8 @@ def test_a_blocked_beam_stops_the_run_which_resumes_as_if_it_never_had(name):
 def test_no_dark_step_is_kept_even_at_the_very_end(name, step):
     with pytest.raises(DeviceError, match="No light"):
         run_of(RUNS[name], out="run", watcher=(spoil := Spoil(step, dark)))
-    assert labctl.open_run("run").steps < step > spoil.count - 20
+    assert labctl.open_run("run").steps < step
+    assert spoil.count < step + 20  # it stopped within so many measurements
 
 
 @pytest.mark.parametrize("name", ["pspim", "spim"])
@@ -78,7 +95,8 @@ def test_no_dark_step_is_kept_even_at_the_very_end(name, step):
 def test_light_that_leaps_stops_the_run_with_the_cause(name, change, cause):
     with pytest.raises(DeviceError, match=cause):
         run_of(RUNS[name], out="run", watcher=(spoil := change()))
-    assert labctl.open_run("run").steps < 5 > spoil.count - 20
+    assert labctl.open_run("run").steps < spoil.step
+    assert spoil.count < spoil.step + 20
 
 
 def test_a_panel_that_sticks_stops_the_run():
@@ -90,7 +108,8 @@ def test_a_panel_that_sticks_stops_the_run():
 
 
 def test_one_dark_frame_is_read_again():
-    run = run_of(MACHINES["pspim"], watcher=Spoil(40, dark, readings=1))
+    run = run_of(MACHINES["pspim"], watcher=(spoil := Spoil(40, dark, readings=1)))
+    assert spoil.struck == 1
     assert np.nanmin(np.max(list(run.readings())[30:], axis=(1, 2))) > 100
     assert run.status == "finished"
 

@@ -42,7 +42,8 @@ class Spoil(At):
 
     def __init__(self, step, change, readings=np.inf):
         super().__init__(step, self._begin)
-        self._change, self._left, self._rng = change, readings, np.random.default_rng(0)
+        self._change, self._most, self._rng = change, readings, np.random.default_rng(0)
+        self.struck = 0
 
     def _begin(self, scene):
         camera = scene.bench["camera"]
@@ -50,9 +51,9 @@ class Spoil(At):
 
         def spoilt(windows):
             counts = grab(windows)
-            self._left -= 1
-            if self._left < 0:
+            if self.struck >= self._most:
                 return counts
+            self.struck += 1
             return np.rint(self._change(counts, self._rng)).clip(0, 4095).astype(counts.dtype)
 
         camera.grab_many = spoilt

@@ -1,3 +1,5 @@
+from itertools import permutations
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,7 @@ from labctl.problems import Ising, MaxCut, load_problem
 from labctl.runs import Task, replay, replay_blind
 from labctl.runs.engine.job import no_devices
 from labctl_experiments.digital.sa import AnnealingSettings, SimulatedAnnealing
-from support.problems import all_spins
+from support.problems import all_bits, all_spins, optima
 
 GLASS = Ising(np.random.default_rng(0).normal(size=(14, 14)), np.linspace(-1, 1, 14))
 
@@ -32,7 +34,23 @@ def test_constrained_problems_are_answered_in_their_own_terms(generator):
     problem = load_problem({"generator": generator}, "test")
     run = labctl.run(problem, machine="sa", steps=1000)
     assert problem.feasible(run.solution)
-    assert run.objective == problem.objective(run.solution) == (problem.best_known or run.objective)
+    assert run.objective == problem.objective(run.solution)
+
+
+@pytest.mark.parametrize(
+    ("table", "solutions"),
+    [
+        ({"generator": "knapsack"}, all_bits(13)),
+        ({"generator": "graph-partition", "nodes": 12}, all_bits(12)),
+        ({"generator": "assignment"}, list(permutations(range(5)))),
+    ],
+    ids=["knapsack", "graph-partition", "assignment"],
+)
+def test_constrained_problems_reach_their_enumerated_optimum(table, solutions):
+    problem = load_problem(table, "test")
+    _, optimum = optima(problem, solutions)
+    assert labctl.run(problem, machine="sa", steps=1000).objective == optimum
+    assert problem.best_known in (None, optimum)
 
 
 def test_a_timed_run_follows_its_clock_to_the_cold_end():
