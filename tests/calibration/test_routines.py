@@ -32,12 +32,6 @@ def twin(request):
         yield opened
 
 
-def measured(name, value):
-    """`pytest -rP` shows these, for the manual."""
-    print(f"{name}: {value:.4f}")
-    return value
-
-
 def test_the_camera(twin):
     bench, found = twin
     hot = truth(bench).hot_pixels(bench["camera"].shape)
@@ -51,10 +45,10 @@ def test_the_camera(twin):
 
 def test_the_panels(twin):
     bench, found = twin
-    assert measured("phase", phase_error_rad(bench, found)) < 0.03
+    assert phase_error_rad(bench, found) < 0.03
     assert found["phase"]["crosstalk_px"] == pytest.approx(0.4, abs=0.02)
     assert found["unmodulated"]["power"] == pytest.approx(0.03, abs=0.005)
-    assert measured("wavefront", wavefront_error_waves(bench, found)) < 0.03
+    assert wavefront_error_waves(bench, found) < 0.03
     if "amplitude_slm" in bench:
         phase = truth(bench).phase_rad("amplitude_slm", bench["amplitude_slm"].settings)
         amplitude = np.sqrt(1 / 300 + (1 - 1 / 300) * np.sin(phase / 2) ** 2)
@@ -68,21 +62,21 @@ def test_settling_is_never_too_short_and_at_most_twice_too_long(twin):
     bench, found = twin
     for role, wait_s in found["settling"]["wait_s"].items():
         assert bench[role].settle_s == wait_s
-        assert 1 <= measured("wait", wait_s / shortest_wait_s(bench, role)) <= 2
+        assert 1 <= wait_s / shortest_wait_s(bench, role) <= 2
 
 
 def test_spots_and_energy_error(twin):
     bench, found = twin
     readout = Readout(bench, found, lay_out(bench.spec, 4, 100))
     readout.find_spots()
-    assert measured("spots", spot_error_px(bench, found, readout)) < 0.2
+    assert spot_error_px(bench, found, readout) < 0.2
     rng = np.random.default_rng(1)
     assert energy_error(readout, rng.uniform(-1, 1, (4, 100)), rng) < 0.025
 
 
 def test_the_fitted_twin_predicts_unseen_patterns(twin):
     bench, found = twin
-    assert measured("correlation", fitted_twin_correlation(bench, found)) > 0.98
+    assert fitted_twin_correlation(bench, found) > 0.98
 
 
 def test_two_hours_of_drift_do_not_double_the_energy_error():
@@ -96,11 +90,7 @@ def test_two_hours_of_drift_do_not_double_the_energy_error():
         change = readout.correct_drift()
         bench.clock.sleep(900)  # as late as a run's next check
         corrected = energy_error(readout, amplitudes, np.random.default_rng(3))
-    assert (
-        measured("corrected", corrected)
-        < 2 * measured("fresh", fresh)
-        < measured("drifted", drifted)
-    )
+    assert corrected < 2 * fresh < drifted
     assert abs(change["power_change"]) == pytest.approx(0.04, abs=0.01)
     assert np.hypot(*change["moved_px"]) == pytest.approx(1, abs=0.15)
 

@@ -86,4 +86,3 @@ def test_an_aberrated_bench_is_calibrated_and_solves_a_problem(capsys, monkeypat
     solve = "solve problem.txt --format ising --machine pspim --units 1 --steps 400 --seed 1"
     assert labctl(f"{solve} --out run")["objective"] == pytest.approx(optimum)
     assert replay_blind("run").objective > optimum / 2
-    print({key: check[key] for key in ("energy_error", "reference_energy_error")})

@@ -1,7 +1,4 @@
-"""However a program ends, the light goes out. Each test ends a real process.
-
-With pytest's -rP, those that end it from outside print how long the light stayed on.
-"""
+"""However a program ends, the light goes out. Each test ends a real process."""
 
 import os
 import shutil
@@ -62,11 +59,8 @@ def shining(table, script, job=None, python=sys.executable):
 
 
 def goes_dark_after(table, end):
-    start_s = time.perf_counter()
     end()
-    is_dark = eventually(lambda: table.is_dark)
-    print(f"Dark after {time.perf_counter() - start_s:.2f} s")
-    return is_dark
+    return eventually(lambda: table.is_dark)
 
 
 def interrupt(process):
@@ -173,8 +167,8 @@ print(screen.value)
     assert (RESCUED in done.stdout, table.is_dark) == (True, True), done
 
 
-@pytest.mark.parametrize("method", ["spawn" if os.name == "nt" else "fork"])
-def test_child_processes_neither_put_out_the_light_nor_hinder_the_guardian(table, method):
+def test_child_processes_neither_put_out_the_light_nor_hinder_the_guardian(table):
+    method = "spawn" if os.name == "nt" else "fork"
     script = f"""
 bench = labctl.open_bench('bench.toml')
 bench.light_on()
