@@ -1,9 +1,9 @@
 """The watch on the light, at full size: python -m benchmarks.light [healthy|blocked|faults]"""
 
 import contextlib
-import sys
+import itertools
 import tempfile
-from pathlib import Path
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -12,13 +12,30 @@ import numpy as np
 import labctl
 from benchmarks._common import FOURIER_BENCHES, print_header, print_row, run_topics, scratch_run
 from labctl.optics import LightWatch
+from labctl.runs.engine.watch import Scene, Watcher
 from labctl_experiments.optical.aim import watch
 from labctl_simulators.faults import Faults
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support.light import MACHINES, PARTITION, lose_each_reading_in_turn
-from support.machines import At
-
+_ONE_PANEL = {"bench": "fourier-one-panel", "steps": 60}
+MACHINES = {
+    "pspim": {"problem": {"generator": "rank-one", "spins": 36}, "machine": {"name": "pspim"}}
+    | _ONE_PANEL,
+    "spim": {"problem": {"generator": "placement", "grid": 8}, "machine": {"name": "spim"}}
+    | _ONE_PANEL,
+    "monte-carlo": {
+        "problem": {"generator": "rank-one", "spins": 36},
+        "machine": {"name": "monte-carlo", "temperature": 50, "replicas": 2},
+    }
+    | _ONE_PANEL,
+    "tabu": {"problem": {"generator": "dense"}, "machine": {"name": "tabu"}} | _ONE_PANEL,
+    "aim": {"problem": {"generator": "dense"}, "machine": {"name": "aim"}, "steps": 1500},
+}
+PARTITION = {
+    "problem": {"generator": "number-partition"},
+    "machine": {"name": "pspim"},
+    **_ONE_PANEL,
+}
+_ROUTINES = {"spim": ["dark", "reference"], "aim": ["board"]}
 _PSPIM, _SPIM = {"machine": {"name": "pspim"}, "steps": 400}, {"machine": {"name": "spim"}}
 _HEALTHY: dict[str, tuple[int, dict[str, Any]]] = {
     "Rank one, 100 spins": (10, {"problem": {"generator": "rank-one"}, **_PSPIM}),
@@ -73,14 +90,30 @@ def healthy() -> None:
             print_row(name, count, warnings, f"{np.mean(costs):.2%}", f"{max(costs):.2%}")
 
 
+class _Blocker(Watcher):
+    """Counts a run's measurements, and lets the twin's spent faults strike at one of them."""
+
+    def __init__(self, step: int | None = None) -> None:
+        self.step, self.count = step, 0
+
+    def start(self, scene: Scene) -> None:
+        scene.machine.measure = partial(self._measure, scene, scene.machine.measure)
+
+    def _measure(self, scene: Scene, measure: Any, proposal: Any) -> Any:
+        self.count += 1
+        if self.count == self.step:
+            scene.bench.twins["faults"]._spent.clear()
+        return measure(proposal)
+
+
 def blocked() -> None:
     """Block the beam at each step of a short run in turn."""
     print_header("Run", "Blocked at", "Most measurements until it stops", "Dark ones kept")
     for name, table in {**MACHINES, "partition": PARTITION}.items():
-        scratch_run(table, watcher=(whole := At()))
+        scratch_run(table, watcher=(whole := _Blocker()))
         delays, kept = [], 0
         for step in range(1, whole.count + 1):
-            watcher = At(step, lambda scene: scene.bench.twins["faults"]._spent.clear())
+            watcher = _Blocker(step)
             with tempfile.TemporaryDirectory() as folder, _spent_at_first():
                 try:
                     labctl.run(
@@ -105,12 +138,47 @@ def _spent_at_first() -> Any:
     return patch.object(Faults, "connect", mended)
 
 
+def lose_each_reading_in_turn(name: str, routines: bool = True, stride: int = 1) -> int:
+    """Lose one reading a run, through attaching, steps, a drift check and a recalibration.
+
+    Every run must finish with true readings. Returns how many were made.
+    Their records are left in the current folder.
+    """
+    anneal = {"do": "anneal", "steps": 64 if name == "aim" else 2}
+    middle = [{"do": "calibrate", "routines": _ROUTINES.get(name, ["dark"])}, anneal] * routines
+    keys = {**MACHINES[name], "stages": [anneal, {"do": "check-drift"}, anneal, *middle]}
+    del keys["steps"]
+    if name == "pspim":  # signed and uneven, so that no test pattern passes for it
+        keys["problem"] = {"generator": "knapsack", "items": 6}
+    clean = labctl.run(keys)
+    struck = 0
+    while True:
+        readings = itertools.count()
+
+        def draw(self, device, readings=readings, struck=struck):
+            return "lost" if next(readings) == struck else None
+
+        with patch.object(Faults, "_draw", draw):
+            run = labctl.run(keys, twin={"faults": {"lost": "1000 h"}})
+        if next(readings) <= struck:
+            return struck // stride
+        assert run.status == "finished", struck
+        if name == "aim":
+            assert run.contribution.energy_error < 0.1, struck
+            assert run.objective == clean.objective, struck
+        else:
+            history, scale = run.history(), run.facts["machine"]["flip_energy"]
+            errors = np.abs(history["energy"] - history["exact_energy"])
+            assert errors.max() < 0.05 * np.abs(history["exact_energy"]).max() + 0.3 * scale, struck
+        struck += stride
+
+
 def faults() -> None:
     """Lose each reading in turn: in attaching, steps, a drift check and a recalibration."""
     print_header("Machine", "Runs, each with another reading lost, that stayed true")
     for name in MACHINES:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            print_row(name, lose_each_reading_in_turn(name, "lost"))
+            print_row(name, lose_each_reading_in_turn(name))
 
 
 if __name__ == "__main__":

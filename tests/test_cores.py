@@ -2,8 +2,9 @@
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import labctl
+from benchmarks.light import MACHINES
 from labctl.cores import one_blas_thread
-from support.light import MACHINES, run_of
 from support.machines import At
 
 
@@ -18,7 +19,7 @@ def test_a_run_has_one_thread_and_leaves_the_process_as_it_was():
         pass  # loads every library
     during = []
     with threadpool_limits(2, "blas"):
-        run_of(MACHINES["pspim"], watcher=At(2, lambda scene: during.append(threads())))
+        labctl.run(MACHINES["pspim"], watcher=At(2, lambda scene: during.append(threads())))
         assert (during, threads()) == ([{1}], {2})
 
 

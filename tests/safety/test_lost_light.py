@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import labctl
+from benchmarks.light import MACHINES, PARTITION, lose_each_reading_in_turn
 from labctl import DeviceError, LabctlError
 from labctl.bench import plan_bench
 from labctl.calibrations.checkup import check_up
@@ -11,10 +12,31 @@ from labctl.devices import Camera, Laser
 from labctl.optics import Readout, lay_out
 from labctl.runs import replay, resume
 from support.fourier import calibrated
-from support.light import MACHINES, PARTITION, Spoil, lose_each_reading_in_turn, run_of
 from support.machines import At, assert_same_run
 
 RUNS = {**MACHINES, "partition": PARTITION}
+
+
+class Spoil(At):
+    """From a step on, passes the camera's frames through `change`. No device knows of it."""
+
+    def __init__(self, step, change, readings=np.inf):
+        super().__init__(step, self._begin)
+        self._change, self._most, self._rng = change, readings, np.random.default_rng(0)
+        self.struck = 0
+
+    def _begin(self, scene):
+        camera = scene.bench["camera"]
+        grab = camera.grab_many
+
+        def spoilt(windows):
+            counts = grab(windows)
+            if self.struck >= self._most:
+                return counts
+            self.struck += 1
+            return np.rint(self._change(counts, self._rng)).clip(0, 4095).astype(counts.dtype)
+
+        camera.grab_many = spoilt
 
 
 def dark(counts, rng):
@@ -53,17 +75,17 @@ def test_a_frame_lost_in_a_drift_check_leaves_the_problem_on_the_panel():
 
 @pytest.mark.parametrize("name", MACHINES)
 def test_a_reading_lost_at_any_point_of_a_short_run_spoils_nothing(name):
-    assert lose_each_reading_in_turn(name, "lost", routines=False, stride=7) > 2
+    assert lose_each_reading_in_turn(name, routines=False, stride=7) > 2
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_a_blocked_beam_stops_the_run_which_resumes_as_if_it_never_had(name):
-    whole = run_of(RUNS[name], watcher=(clock := At()))
+    whole = labctl.run(RUNS[name], watcher=(clock := At()))
     history = whole.history()
     middle = len(history["step"]) // 2
     at_s = clock.scene.bench.clock.now() - whole.bench_s + history["time_s"][middle]
     with pytest.raises(DeviceError, match="No light"):
-        run_of(RUNS[name], out="run", twin={"faults": {"blocked": f"{at_s} s"}}, watcher=clock)
+        labctl.run(RUNS[name], out="run", twin={"faults": {"blocked": f"{at_s} s"}}, watcher=clock)
     run = labctl.open_run("run")
     kept = list(run.readings())
     assert (run.status, clock.count <= middle + 20) == ("failed", True)
@@ -77,7 +99,7 @@ def test_a_blocked_beam_stops_the_run_which_resumes_as_if_it_never_had(name):
 @pytest.mark.parametrize("step", [1, 31, 60])
 def test_no_dark_step_is_kept_even_at_the_very_end(name, step):
     with pytest.raises(DeviceError, match="No light"):
-        run_of(RUNS[name], out="run", watcher=(spoil := Spoil(step, dark)))
+        labctl.run(RUNS[name], out="run", watcher=(spoil := Spoil(step, dark)))
     assert labctl.open_run("run").steps < step
     assert spoil.count < step + 20  # it stopped within so many measurements
 
@@ -94,7 +116,7 @@ def test_no_dark_step_is_kept_even_at_the_very_end(name, step):
 )
 def test_light_that_leaps_stops_the_run_with_the_cause(name, change, cause):
     with pytest.raises(DeviceError, match=cause):
-        run_of(RUNS[name], out="run", watcher=(spoil := change()))
+        labctl.run(RUNS[name], out="run", watcher=(spoil := change()))
     assert labctl.open_run("run").steps < spoil.step
     assert spoil.count < spoil.step + 20
 
@@ -104,11 +126,11 @@ def test_a_panel_that_sticks_stops_the_run():
         scene.bench["slm"]._show_patches = lambda patches: None
 
     with pytest.raises(DeviceError, match=r"panels still show|No light"):
-        run_of(MACHINES["pspim"], watcher=At(5, freeze))
+        labctl.run(MACHINES["pspim"], watcher=At(5, freeze))
 
 
 def test_one_dark_frame_is_read_again():
-    run = run_of(MACHINES["pspim"], watcher=(spoil := Spoil(40, dark, readings=1)))
+    run = labctl.run(MACHINES["pspim"], watcher=(spoil := Spoil(40, dark, readings=1)))
     assert spoil.struck == 1
     assert np.nanmin(np.max(list(run.readings())[30:], axis=(1, 2))) > 100
     assert run.status == "finished"
@@ -130,7 +152,7 @@ def test_a_board_that_fails_quietly_stops_the_run(part, fault):
         setattr(board, part, spoilt)
 
     with pytest.raises(DeviceError, match=r"silent|stuck|leapt"):
-        run_of(MACHINES["aim"], out="run", watcher=At(3, spoil))
+        labctl.run(MACHINES["aim"], out="run", watcher=At(3, spoil))
     assert len(labctl.open_run("run").history()["step"]) < 3
 
 
@@ -152,10 +174,10 @@ def test_a_reading_that_is_rightly_zero_is_confirmed_and_raises_nothing():
 
 @pytest.mark.parametrize("name", RUNS)
 def test_a_healthy_run_pays_under_two_per_cent_for_the_watch(name, monkeypatch):
-    watched = run_of(RUNS[name], steps=300)
+    watched = labctl.run(RUNS[name], steps=300)
     monkeypatch.setattr("labctl.optics.LightWatch._watched", lambda self, measure: measure()[0])
     monkeypatch.setattr("labctl_experiments.optical.aim.watch._TIME_SHARE", 0)
-    assert watched.bench_s < 1.02 * run_of(RUNS[name], steps=300).bench_s
+    assert watched.bench_s < 1.02 * labctl.run(RUNS[name], steps=300).bench_s
 
 
 @pytest.mark.parametrize(("fault", "cause"), [("interlock", "interlock"), ("blocked", "No light")])
@@ -179,5 +201,5 @@ def test_a_long_routine_hears_of_an_interlock_within_seconds(monkeypatch):
     twin = {"faults": {"interlock": "20 s"}}
     stages = [{"do": "calibrate", "routines": ["settling"]}, {"do": "anneal"}]
     with pytest.raises(LabctlError, match="interlock"):
-        run_of(MACHINES["pspim"], twin=twin, stages=stages)
+        labctl.run(MACHINES["pspim"], twin=twin, stages=stages)
     assert 20 < min(clock.now() for clock in clocks) < 25
