@@ -14,7 +14,9 @@ from labctl.errors import TransientError
 from labctl.testing import AimBoardSuite
 from labctl_simulators.aim.firmware import Firmware
 from labctl_simulators.aim.server import serving
-from support.aim import board_file, calibrated, generated, recorded, run, twin_plan
+from support.aim import board_file, calibrated, twin_plan
+from support.machines import recorded
+from support.problems import generated
 
 ADDRESSES = {"port": "socket://127.0.0.1:{}", "resource": "TCPIP0::127.0.0.1::{}::SOCKET"}
 
@@ -45,14 +47,14 @@ def test_an_experiment_gives_the_same_samples_in_process_and_through_the_driver(
     with twin_plan().open() as twin:
         calibrated(twin).save(path := Path("known.npz"))
     problem = generated("planted-qumo", continuous=1)
-    keys = {"steps": 40, "seed": 3, "settings": settings, "calibration": path}
-    in_process = run(problem, bench="twin.toml", twin="typical", **keys)
+    keys = {"machine": "aim", "steps": 40, "seed": 3, "settings": settings, "calibration": path}
+    in_process = labctl.run(problem, bench="twin.toml", twin="typical", **keys)
     with served(way_in, noise_seed=3) as (bench, _):
-        driven = run(problem, bench=bench, **keys)
+        driven = labctl.run(problem, bench=bench, **keys)
     assert (in_process.simulated, driven.simulated) == (True, False)
     assert recorded(driven) == recorded(in_process)
     assert recorded(
-        run(problem, bench="twin.toml", twin="typical", **{**keys, "seed": 4})
+        labctl.run(problem, bench="twin.toml", twin="typical", **{**keys, "seed": 4})
     ) != recorded(driven)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import labctl
 from labctl.problems import DiskRotation
-from support.aim import generated, run
+from support.problems import generated
 
 
 def unevenness(heights, rotations):
@@ -29,7 +29,7 @@ def test_the_objective_and_the_program_agree_with_a_stack_of_turned_disks():
 def test_a_small_stack_is_levelled_and_its_record_opens(machine):
     problem = generated("rcdp", disks=5, sectors=4)
     best = min(unevenness(problem.heights, turns) for turns in product(range(4), repeat=5))
-    result = labctl.open_run(run(problem, machine, steps=5000).path)
+    result = labctl.open_run(labctl.run(problem, machine=machine, steps=5000).path)
     assert result.problem.objective(result.solution) == pytest.approx(best)
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from labctl import InputError
-from support.aim import generated
+from support.problems import generated
 
 
 def all_states(size):

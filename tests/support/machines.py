@@ -170,6 +170,38 @@ class At(Watcher):
         return self.scene.bench["laser"]._is_emitting()
 
 
+class StopAfter(Watcher):
+    """Stops a run once its machine has decided so many times."""
+
+    def __init__(self, decisions):
+        self.left = decisions
+
+    def start(self, scene):
+        decide = scene.machine.decide
+
+        def counted(*arguments):
+            self.left -= 1
+            if not self.left:
+                scene.control.stop()
+            return decide(*arguments)
+
+        scene.machine.decide = counted
+
+
+def recorded(run):
+    return [readings.tobytes() for readings in run.readings()]
+
+
+def on_two_threads(machine, default_steps):
+    """A function that runs a digital machine, with its settings as keyword arguments."""
+
+    def run(problem, steps=default_steps, watcher=None, **settings):
+        settings = {"threads": 2, **settings}
+        return labctl.run(problem, machine=machine, steps=steps, settings=settings, watcher=watcher)
+
+    return run
+
+
 def pretend_hardware(monkeypatch):
     """Make bench files open stand-ins that nothing can tell from hardware. Returns those opened."""
     opened = []

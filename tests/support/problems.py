@@ -7,10 +7,14 @@ import numpy as np
 from hypothesis import strategies as st
 
 import labctl
-from labctl.problems import restore_problem, store_problem
+from labctl.problems import load_problem, restore_problem, store_problem
 from labctl.stored import pack, unpack
 
 seeds = st.integers(0, 2**32 - 1)
+
+
+def generated(name, **options):
+    return load_problem({"generator": name, **options}, "test")
 
 
 def all_bits(size):

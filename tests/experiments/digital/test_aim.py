@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+import labctl
 from labctl import read_problem
 from labctl.problems import Constraints, Ising, MaxCut, QuadraticForm, QuadraticProgram
 from labctl.problems.mixed import Lowering, Qumo, exact_optimum
@@ -11,13 +12,11 @@ from labctl_experiments.digital.aim.kernels import Gains
 from labctl_experiments.digital.aim.models import model_of
 from labctl_experiments.digital.aim.pacing import Pacing
 from labctl_experiments.digital.aim.polish import merged
-from support.aim import StopAfter, generated, recorded, run
+from support.machines import StopAfter, on_two_threads, recorded
+from support.problems import generated
 from support.requirements import public_data
 
-
-def digital(problem, steps=3000, watcher=None, **settings):
-    settings = {"threads": 2, **settings}
-    return run(problem, "aim-digital", steps=steps, settings=settings, watcher=watcher)
+digital = on_two_threads("aim-digital", default_steps=3000)
 
 
 def gauged_torus(side, seed=0):
@@ -99,7 +98,7 @@ def test_a_spatial_problem_is_solved_without_its_matrix():
     y = np.random.default_rng(0).choice([-1.0, 1.0], (3, problem.size))
     written_out = Lowering(problem).qumo()
     assert model_of(problem, "svr").qumo(1).energy(y) == pytest.approx(written_out.energy(y))
-    annealed = run(problem, "sa", steps=500).objective
+    annealed = labctl.run(problem, machine="sa", steps=500).objective
     assert digital(problem, 1500).objective == pytest.approx(annealed, rel=0.02)
 
 
@@ -149,7 +148,7 @@ def test_a_run_resumes_mid_anneal_and_replays_exactly(table, monkeypatch):
 
 
 def test_a_timed_run_replays_exactly():
-    result = run(gauged_torus(12), "aim-digital", seconds=0.2)
+    result = labctl.run(gauged_torus(12), machine="aim-digital", seconds=0.2)
     assert replay(result.path) == (result.steps, None)
 
 

@@ -10,13 +10,10 @@ from labctl import read_problem
 from labctl.problems import Constraints, QuadraticForm, QuadraticProgram
 from labctl.problems.mixed import exact_optimum
 from labctl.runs import replay, resume
-from support.aim import StopAfter, recorded, run
+from support.machines import StopAfter, on_two_threads, recorded
 from support.requirements import public_data
 
-
-def digital(problem, steps=100_000, watcher=None, **settings):
-    settings = {"threads": 2, **settings}
-    return run(problem, "aim-digital", steps=steps, settings=settings, watcher=watcher)
+digital = on_two_threads("aim-digital", default_steps=100_000)
 
 
 def facility_location(sites=10, customers=15, scale=1.0):

@@ -4,17 +4,16 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+import labctl
 from labctl import InputError
 from labctl.problems import Ising
 from labctl.problems.mixed import exact_optimum
 from labctl.runs import replay, resume
 from labctl_experiments.digital.tempering.chains import Sampler
-from support.aim import StopAfter, generated, recorded, run
+from support.machines import StopAfter, on_two_threads, recorded
+from support.problems import generated
 
-
-def tempered(problem, steps=2000, watcher=None, **settings):
-    settings = {"threads": 2, **settings}
-    return run(problem, "parallel-tempering", steps=steps, settings=settings, watcher=watcher)
+tempered = on_two_threads("parallel-tempering", default_steps=2000)
 
 
 def test_each_rung_samples_its_boltzmann_distribution_and_trades_as_theory_says():
@@ -80,7 +79,7 @@ def test_a_run_resumes_and_replays_exactly():
     assert stopped.status == "interrupted"
     assert recorded(resume(stopped.path)) == recorded(whole)
     assert replay(whole.path) == (2000, None)
-    timed = run(problem, "parallel-tempering", seconds=0.1)
+    timed = labctl.run(problem, machine="parallel-tempering", seconds=0.1)
     assert replay(timed.path) == (timed.steps, None)
 
 

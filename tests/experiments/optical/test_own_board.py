@@ -7,11 +7,12 @@ from types import SimpleNamespace
 
 import numpy as np
 
+import labctl
 from labctl import plugins
 from labctl.calibrations import read_calibration
 from labctl.runs import replay_blind
-from support.aim import generated, run
 from support.benches import write_bench
+from support.problems import generated
 from support.requirements import ROOT
 
 GAINS = np.linspace(0.9, 1.1, 8)
@@ -47,7 +48,9 @@ def test_a_board_that_only_loads_and_multiplies_is_calibrated_and_solves(tmp_pat
         "ours.toml", board={"driver": "ours", "closed_loop": False, "settle": "0 s"}
     )
     problem = generated("dense")
-    result = run(problem, bench=bench, steps=300, settings={"ramp": 60, "window": 10})
+    result = labctl.run(
+        problem, machine="aim", bench=bench, steps=300, settings={"ramp": 60, "window": 10}
+    )
     assert (result.simulated, board.closed) == (False, True)
     assert result.contribution.objective == problem.best_known
     assert replay_blind(result.path).own_objective != problem.best_known

@@ -8,7 +8,7 @@ from labctl import InputError
 from labctl.problems import Constraints, QuadraticForm, QuadraticProgram
 from labctl.problems.mixed import Lowering, exact_optimum
 from labctl.problems.mixed.bounds import finite_bounds
-from support.aim import generated
+from support.problems import generated
 
 
 def random_program(seed, binary, rows=None, sense="min"):

@@ -5,7 +5,7 @@ import pytest
 
 from labctl import InputError
 from labctl.problems.mixed.selection import Graph
-from support.aim import generated
+from support.problems import generated
 
 
 def changes_under_noise(couplings, draws):

@@ -6,8 +6,7 @@ import pytest
 from labctl import InputError, read_problem
 from labctl.problems.mixed import Lowering, exact_optimum
 from labctl_experiments.protocols.aim_settlement import milp_optimum, three_transactions
-from support.aim import generated
-from support.problems import as_recorded
+from support.problems import as_recorded, generated
 
 BALANCES = "party,balance,credit\nAlder,50,0\nBirch,0,10\nCedar,0,0\n"
 PAYMENTS = "from,to,amount\nAlder,Birch,50\nBirch,Cedar,60\nCedar,Alder,70\n"
