@@ -7,7 +7,7 @@ from labctl import CalibrationError
 from labctl.bench import plan_bench
 from labctl.calibrations import Calibration
 from labctl_calibration.checks.board import BoardCheck
-from support.aim import board_file, calibrated, twin_plan
+from support.aim import board_calibration, board_file, twin_plan
 
 
 @pytest.mark.parametrize(
@@ -15,7 +15,7 @@ from support.aim import board_file, calibrated, twin_plan
 )
 def test_it_finds_the_hidden_flaws(keys):
     with twin_plan(**keys).open() as bench:
-        found, truth = calibrated(bench)["board"], bench["board"].circuit
+        found, truth = board_calibration(bench)["board"], bench["board"].circuit
     x = np.linspace(-1, 1, len(found["binary_curve"]))
     assert found["gains"] == pytest.approx(truth.gains, abs=1e-3)
     assert found["offsets_v"] == pytest.approx(truth.offsets_v, abs=5e-4)
@@ -31,7 +31,7 @@ def test_it_finds_the_hidden_flaws(keys):
 
 def test_it_finds_the_flaws_of_the_rough_board():
     with twin_plan("rough").open() as bench:
-        found, truth = calibrated(bench)["board"], bench["board"].circuit
+        found, truth = board_calibration(bench)["board"], bench["board"].circuit
     light = truth.sources.mean()
     assert found["sources"] == pytest.approx(truth.sources / light, abs=2e-3)
     assert found["crosstalk"] == pytest.approx(truth.crosstalk * light, abs=2e-3)
@@ -44,7 +44,7 @@ def test_it_finds_the_flaws_of_the_rough_board():
 @pytest.mark.parametrize(("preset", "error"), [("typical", 0.015), ("rough", 0.03)])
 def test_the_check_passes_only_with_this_boards_calibration(preset, error):
     with twin_plan(preset, seed=1).open() as bench, twin_plan(preset, seed=2).open() as other:
-        own = calibrated(bench)
+        own = board_calibration(bench)
         assert max(figure.value for figure in BoardCheck(bench, own).measure()) < error
         assert all(each.value > each.limit for each in BoardCheck(other, own).measure())
         assert all(each.value > each.limit for each in BoardCheck(bench, Calibration()).measure())
@@ -62,7 +62,7 @@ def test_a_dry_run_uses_a_twin_fitted_to_the_calibration(preset):
         return bench["board"].multiply(x)
 
     with twin_plan(preset, effects, seed=7).open() as original:
-        calibrated(original).save(path.with_suffix(".calibration.npz"))
+        board_calibration(original).save(path.with_suffix(".calibration.npz"))
         wanted = products(original)
     with plan_bench(path, simulate=True).open() as fitted:
         found = products(fitted)
@@ -90,10 +90,10 @@ def test_a_broken_board_is_diagnosed(damage, message):
     with twin_plan().open() as bench:
         bench["board"].circuit = replace(bench["board"].circuit, **damage)
         with pytest.raises(CalibrationError, match=message):
-            calibrated(bench)
+            board_calibration(bench)
 
 
 def test_continuous_channels_that_saturate_are_refused():
     plan = twin_plan(effects={"compression": 10.0})
     with plan.open() as bench, pytest.raises(CalibrationError, match="no linear range"):
-        calibrated(bench)
+        board_calibration(bench)

@@ -12,7 +12,7 @@ import labctl
 from labctl.cli import main
 from labctl.runs import replay, resume
 from support import machines
-from support.machines import At, assert_same_run, small_bench
+from support.machines import At, assert_same_run, small_bench_file
 
 WALK, FOCUS = (f"{machines.__file__}:{name}" for name in ("Walk", "Focus"))
 SIXTEEN = ("--set", "problem.generator=rank-one", "--set", "problem.spins=16")
@@ -97,7 +97,7 @@ def test_bad_input_gets_a_message_and_status_two(command, words, message):
 
 
 def test_a_traceback_comes_only_when_asked_for(command):
-    words = "solve", "ring.txt", "--machine", FOCUS, "--bench", small_bench(), "--dry-run"
+    words = "solve", "ring.txt", "--machine", FOCUS, "--bench", small_bench_file(), "--dry-run"
     assert "of machines.py" in (plain := command(*words, status=1).err)
     assert "Traceback" not in plain
     assert "Traceback" in command(*words, "--traceback", status=1).err
@@ -112,7 +112,7 @@ def test_users_text_is_neither_markup_nor_escape_codes(command):
 @pytest.fixture
 def focus(command):
     Path("empty.toml").touch()
-    bench = "--bench", small_bench(), "--dry-run"
+    bench = "--bench", small_bench_file(), "--dry-run"
     return "empty.toml", *SIXTEEN, "--set", f"machine.name={FOCUS}", *bench
 
 

@@ -14,7 +14,7 @@ from labctl.errors import TransientError
 from labctl.testing import AimBoardSuite
 from labctl_simulators.aim.firmware import Firmware
 from labctl_simulators.aim.server import serving
-from support.aim import board_file, calibrated, twin_plan
+from support.aim import board_calibration, board_file, twin_plan
 from support.machines import recorded
 from support.problems import generated
 
@@ -45,7 +45,7 @@ class TestDriver(AimBoardSuite):
 )
 def test_an_experiment_gives_the_same_samples_in_process_and_through_the_driver(way_in, settings):
     with twin_plan().open() as twin:
-        calibrated(twin).save(path := Path("known.npz"))
+        board_calibration(twin).save(path := Path("known.npz"))
     problem = generated("planted-qumo", continuous=1)
     keys = {"machine": "aim", "steps": 40, "seed": 3, "settings": settings, "calibration": path}
     in_process = labctl.run(problem, bench="twin.toml", twin="typical", **keys)

@@ -18,7 +18,7 @@ from labctl.runs import Watcher, resume
 from labctl.runs.engine.watch import Watchers
 from labctl.views.live.running import RunPage
 from labctl_simulators.fourier.devices import TwinLaser
-from support.machines import At, Focus, focus_run, pretend_hardware, small_bench
+from support.machines import At, Focus, focus_run, pretend_hardware, small_bench_file
 
 STAGES = [{"do": "anneal", "steps": 5}, {"do": "calibrate", "routines": ["dark"]}, {"do": "anneal"}]
 
@@ -131,7 +131,7 @@ def test_a_routines_own_darkness_ends_on_real_drivers_and_a_persons_does_not(tab
     ("powers_w", "message"), [({"lazer": 1e-4}, "Did you mean 'laser'"), (0, "by role")]
 )
 def test_a_slip_in_the_powers_gives_no_light(powers_w, message):
-    with plan_bench(small_bench(), simulate=True).open() as bench:
+    with plan_bench(small_bench_file(), simulate=True).open() as bench:
         with pytest.raises(InputError, match=message):
             bench.light_on(powers_w)
         assert not bench["laser"].enabled

@@ -16,5 +16,5 @@ def twin_plan(preset="typical", effects=None, seed=1, **keys):
     return plan_bench(board_file("twin.toml", **keys), twin=table)
 
 
-def calibrated(bench):
+def board_calibration(bench):
     return calibrate(bench, Calibration.empty(bench), ["board"])

@@ -45,7 +45,7 @@ max_exposure = "10 s"
 """
 
 
-def small_bench(folder=Path()):
+def small_bench_file(folder=Path()):
     path = folder / "small.toml"
     path.write_text(SMALL_BENCH)
     return path
@@ -130,7 +130,7 @@ class Focus(Walk):
 
 def focus_run(out, bench="small.toml", **arguments):
     """A run of `Focus` on the small bench's twin."""
-    small_bench()
+    small_bench_file()
     arguments = {"machine": Focus, "steps": 60, "twin": "typical", **arguments}
     return labctl.run(random_qubo(), bench=bench, out=out, **arguments)
 

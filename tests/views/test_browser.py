@@ -53,7 +53,7 @@ def test_a_run_is_watched_paused_and_stopped(page):
         machine.temperature = 1e6
         twin = {{ preset = "ideal", real_time = true }}
     """)
-    bench = machines.small_bench()
+    bench = machines.small_bench_file()
     words = "run", "endless.toml", "--bench", bench, "--dry-run", "--live", "--out", "record"
     with command_with_page(*words) as (process, link):
         page.goto(link)
@@ -98,7 +98,9 @@ def test_escape_leaves_a_run_with_no_laser_going(page):
 
 
 def test_aligning_an_uncalibrated_bench(page):
-    with command_with_page("monitor", "--bench", machines.small_bench(), "--twin", "ideal") as (
+    with command_with_page(
+        "monitor", "--bench", machines.small_bench_file(), "--twin", "ideal"
+    ) as (
         process,
         link,
     ):
@@ -144,7 +146,9 @@ def test_the_controls_raise_no_script_error_before_the_first_frame(page):
 
     unanswered = []
     page.route("**/sample/*", lambda route: unanswered.append(route))
-    with command_with_page("monitor", "--bench", machines.small_bench(), "--twin", "ideal") as (
+    with command_with_page(
+        "monitor", "--bench", machines.small_bench_file(), "--twin", "ideal"
+    ) as (
         _,
         link,
     ):

@@ -16,7 +16,7 @@ from labctl.runs.engine.watch import Progress, Watcher, Watchers
 from labctl.views.live.running import EnergyTrace, RunPage, live_page
 from labctl.views.live.server import serving
 from support.benches import eventually
-from support.machines import Focus, Walk, random_qubo, small_bench
+from support.machines import Focus, Walk, random_qubo, small_bench_file
 from support.pages import array, link_in, press, request, state
 from support.requirements import need_module
 
@@ -39,7 +39,7 @@ def served():
 
 
 def run_on_twin(watcher, machine=Focus, steps=10**8, **keys):
-    bench = small_bench()
+    bench = small_bench_file()
     return labctl.run(
         random_qubo(), machine=machine, bench=bench, twin="ideal", steps=steps, watcher=watcher,
         **keys,

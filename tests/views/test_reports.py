@@ -17,7 +17,7 @@ from labctl.runs.arguments import experiment_from
 from labctl.runs.studies.grid import plan_sweep
 from labctl.views import write_report
 from labctl.views.run_report import run_report
-from support.machines import Focus, Walk, random_qubo, small_bench
+from support.machines import Focus, Walk, random_qubo, small_bench_file
 
 NAME = '</title><script>alert("&")</script> {{ 7 * 7 }} $\\x$ µ'
 PLOT = Plot(NAME, NAME, NAME, [Series(NAME, [1, 2], [3, 4])])
@@ -76,7 +76,7 @@ def test_a_run_s_report_has_its_answer_curves_and_settings():
 def test_a_bench_s_report_has_its_error_images_and_faults():
     twin = {"preset": "ideal", "faults": {"lost": 0.2}}
     run = labctl.run(
-        random_qubo(), machine=Miscalibrated, bench=small_bench(), twin=twin, steps=30,
+        random_qubo(), machine=Miscalibrated, bench=small_bench_file(), twin=twin, steps=30,
         frames_every=10, retries=50,
     )  # fmt: skip
     parts = sections(run)

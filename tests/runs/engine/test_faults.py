@@ -6,13 +6,13 @@ from labctl import DeviceError, InputError
 from labctl.bench import plan_bench
 from labctl.errors import InterlockError, TransientError
 from labctl.runs import resume
-from support.machines import At, Focus, assert_same_run, focus_run, small_bench
+from support.machines import At, Focus, assert_same_run, focus_run, small_bench_file
 
 PASSING = ("lost", "late", "stale", "saturated", "garbled")
 
 
 def faulty_bench(**faults):
-    bench = plan_bench(small_bench(), twin={"faults": faults}).open()
+    bench = plan_bench(small_bench_file(), twin={"faults": faults}).open()
     bench["camera"].exposure_s = 1e-6
     return bench
 

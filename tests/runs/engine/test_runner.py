@@ -19,7 +19,7 @@ from support.machines import (
     focus_run,
     pretend_hardware,
     random_qubo,
-    small_bench,
+    small_bench_file,
 )
 
 
@@ -90,7 +90,9 @@ def test_seconds_are_counted_on_the_bench_clock():
 def test_seconds_are_refused_if_no_time_would_ever_pass():
     timeless = type("Timeless", (Walk,), {"default_bench": "fourier"})
     with pytest.raises(InputError, match="Give steps"):
-        labctl.run(random_qubo(), machine=timeless, bench=small_bench(), simulate=True, seconds=1)
+        labctl.run(
+            random_qubo(), machine=timeless, bench=small_bench_file(), simulate=True, seconds=1
+        )
 
 
 def test_drift_is_checked_at_its_interval():
@@ -220,7 +222,7 @@ def test_a_bench_file_means_hardware_unless_the_caller_names_a_twin(
 ):
     opened = pretend_hardware(monkeypatch)
     table = {
-        "bench": str(small_bench()),
+        "bench": str(small_bench_file()),
         "steps": 2,
         "problem": {"generator": "rank-one", "spins": 16},
         "twin": {"seed": 5},
@@ -231,7 +233,7 @@ def test_a_bench_file_means_hardware_unless_the_caller_names_a_twin(
 
 def test_a_digital_machine_leaves_a_given_bench_shut(monkeypatch):
     opened = pretend_hardware(monkeypatch)
-    run = labctl.run(random_qubo(), machine=Walk, bench=small_bench())
+    run = labctl.run(random_qubo(), machine=Walk, bench=small_bench_file())
     assert not opened
     assert "no bench or twin is opened" in run.notes[0]
 

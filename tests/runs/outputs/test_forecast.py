@@ -16,7 +16,7 @@ from support.machines import (
     focus_run,
     pretend_hardware,
     random_qubo,
-    small_bench,
+    small_bench_file,
 )
 
 
@@ -69,7 +69,7 @@ def test_noise_is_judged_against_the_flips_of_the_states_that_the_run_meets(shar
             return step._replace(exact_energy=self.task.problem.objective(self.bits))
 
     problem = Ising.low_rank(np.ones((1, 100)), -1)
-    keys = {"bench": small_bench(), "settings": {"temperature": 40}, "steps": 400}
+    keys = {"bench": small_bench_file(), "settings": {"temperature": 40}, "steps": 400}
     ahead = forecast(labctl.run(problem, machine=Magnet, simulate=True, **keys))
     assert ahead.energy_noise > ahead.flip_energy
     assert any("larger than a flip" in warning for warning in ahead.warnings()) is warns
@@ -79,7 +79,7 @@ def test_noise_is_judged_against_the_flips_of_the_states_that_the_run_meets(shar
 def test_a_dry_run_needs_no_calibration_but_refuses_an_unfit_one(monkeypatch, twin):
     pretend_hardware(monkeypatch)
     machine = type("Calibrated", (Focus,), {"routines": ("dark",)})
-    choices = {"machine": machine, "bench": small_bench(), "steps": 2}
+    choices = {"machine": machine, "bench": small_bench_file(), "steps": 2}
     labctl.run(random_qubo(), simulate=True, twin=twin, **choices)
     assert not Path("small.calibration.npz").exists()
     labctl.run(random_qubo(), **choices)
@@ -91,7 +91,12 @@ def test_a_dry_run_needs_no_calibration_but_refuses_an_unfit_one(monkeypatch, tw
 @pytest.mark.parametrize("keys", [{}, {"twin": "ideal"}, {"trials": 2}])
 def test_a_dry_run_leaves_a_named_calibration_for_the_table_to_make(keys):
     machine = type("Calibrated", (Focus,), {"routines": ("dark",)})
-    choices = {"machine": machine, "bench": small_bench(), "calibration": "new.npz", "steps": 2}
+    choices = {
+        "machine": machine,
+        "bench": small_bench_file(),
+        "calibration": "new.npz",
+        "steps": 2,
+    }
     labctl.run(random_qubo(), simulate=True, out="dry", **choices, **keys)
     assert {labctl.open_run(file.parent).steps for file in Path("dry").rglob("*.sqlite")} == {2}
     assert not Path("new.npz").exists()
@@ -99,7 +104,7 @@ def test_a_dry_run_leaves_a_named_calibration_for_the_table_to_make(keys):
 
 def test_a_twin_adds_nothing_to_the_calibration_of_hardware(monkeypatch):
     pretend_hardware(monkeypatch)
-    choices = {"bench": small_bench(), "calibration": "table.npz", "steps": 2}
+    choices = {"bench": small_bench_file(), "calibration": "table.npz", "steps": 2}
     labctl.run(random_qubo(), machine=type("Dark", (Focus,), {"routines": ("dark",)}), **choices)
     before = Path("table.npz").read_bytes()
     machine = type("Exposed", (Focus,), {"routines": ("exposure",)})

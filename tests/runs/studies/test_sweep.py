@@ -11,7 +11,15 @@ from labctl import InputError
 from labctl.runs import Protocol, Study, Watcher, open_study, resume
 from labctl.runs.studies.statistics import steps_to_half, time_to_solution, wilson_interval
 from support import machines
-from support.machines import At, Focus, Walk, focus_run, pretend_hardware, random_qubo, small_bench
+from support.machines import (
+    At,
+    Focus,
+    Walk,
+    focus_run,
+    pretend_hardware,
+    random_qubo,
+    small_bench_file,
+)
 from support.requirements import need_module
 
 GRID = {"machine": {"temperature": [1, 300]}, "twin.seed": [1, 2]}
@@ -207,7 +215,7 @@ def test_a_protocol_goes_on_with_a_moved_bench_file_only_if_it_ran_on_hardware(m
     pretend_hardware(monkeypatch)
     for out, twin in (("table", None), ("twin", "ideal")):
         with pytest.raises(KeyboardInterrupt):
-            labctl.run("repeat", bench=small_bench(), twin=twin, out=out, watcher=StopInRun(2))
+            labctl.run("repeat", bench=small_bench_file(), twin=twin, out=out, watcher=StopInRun(2))
     Path("small.toml").rename("moved.toml")
     with pytest.raises(InputError, match="did not run on hardware"):
         resume("twin", bench="moved.toml")
