@@ -22,11 +22,11 @@ ADDRESSES = {"port": "socket://127.0.0.1:{}", "resource": "TCPIP0::127.0.0.1::{}
 
 
 @contextmanager
-def served(way_in="port", noise_seed=0, twin_keys=None, **keys):
+def served(way_in="port", noise_seed=0, twin_keys=None):
     """A bench file for the driver, and the twin that answers it."""
     with twin_plan(**twin_keys or {}).open(noise_seed) as twin, serving(twin["board"]) as port:
         address = {way_in: ADDRESSES[way_in].format(port), "visa_library": "@py"}
-        yield board_file(settle="0 s", **address, **keys), twin["board"]
+        yield board_file(settle="0 s", **address), twin["board"]
 
 
 @pytest.mark.parametrize("way_in", ADDRESSES)

@@ -36,7 +36,7 @@ def test_hooks_are_logged_with_summaries_and_no_arrays(log):
 
 def test_the_text_on_serial_and_visa_wires_is_logged(log):
     with Loopback(obis := Obis()) as laser, Loopback(Pm100d()) as meter:
-        keys = {"driver": "obis", "port": laser.url, "max_power": "5 mW", "timeout": "3 s"}
+        keys = {"driver": "obis", "port": laser.port, "max_power": "5 mW", "timeout": "3 s"}
         visa = {"driver": "pm100d", "resource": meter.resource, "visa_library": "@py"}
         with open_devices(laser=keys, power_meter=visa) as bench:
             bench["power_meter"].read_w()

@@ -6,25 +6,18 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks import fuzz
 from labctl import InputError
-
-
-@pytest.fixture
-def fuzz(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
-    from benchmarks import fuzz
-
-    return fuzz
 
 
 @pytest.mark.parametrize("count", [150, pytest.param(1500, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("target", ["graphs", "counted", "tables", "programs", "binary", "bench"])
-def test_a_damaged_file_is_read_or_refused(fuzz, target, count, tmp_path):
+def test_a_damaged_file_is_read_or_refused(target, count, tmp_path):
     for path, failure in islice(fuzz.trials(fuzz.targets()[target], tmp_path, seed=0), count):
         assert failure is None, path.read_bytes()[:2000]
 
 
-def test_the_fuzzers_start_from_sound_files(fuzz):
+def test_the_fuzzers_start_from_sound_files():
     for samples in fuzz.targets().values():
         read = set()
         for name, data, reader in samples:

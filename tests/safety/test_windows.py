@@ -19,7 +19,7 @@ WINDOWS = SimpleNamespace(platform="win32")
 
 def test_the_guardian_puts_out_a_laser_on_a_socket_after_a_crash():
     with Loopback(obis := Obis()) as server:
-        write_bench(laser={"driver": "obis", "port": server.url, "max_power": "5 mW"})
+        write_bench(laser={"driver": "obis", "port": server.port, "max_power": "5 mW"})
         # The guardian shares the pipe, so this waits for it too.
         crash = subprocess.run([sys.executable, "-c", CRASH], stderr=subprocess.PIPE, check=False)
     assert (crash.returncode, obis.peak_w, obis.on) == (3, 0.005, False)

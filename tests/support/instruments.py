@@ -8,13 +8,12 @@ from support.ports import Instrument
 
 
 class Obis(Instrument):
-    def __init__(self, head=""):
+    def __init__(self):
         super().__init__()
-        self.head = head
+        self.head = ""
         self.on = False
         self.power_w = 0.002
         self.lowest_w = 0.0
-        self.mode = "ANALOG"
         self.handshake = False
         self.prompt = True
         self.fault = 0
@@ -59,9 +58,7 @@ class Obis(Instrument):
     def _set(self, name, argument):
         if name == "POW:LEV:IMM:AMPL":
             self.power_w = float(argument)
-        elif name == "AM:INT":
-            self.mode = argument
-        elif name != "ERR:CLE":
+        elif name not in ("AM:INT", "ERR:CLE"):
             flag = {"AM:STAT": "on", "COMM:HAND": "handshake", "COMM:PROM": "prompt"}[name]
             setattr(self, flag, {"ON": True, "OFF": False}[argument])
 

@@ -45,8 +45,8 @@ max_exposure = "10 s"
 """
 
 
-def small_bench_file(folder=Path()):
-    path = folder / "small.toml"
+def small_bench_file():
+    path = Path("small.toml")
     path.write_text(SMALL_BENCH)
     return path
 

@@ -50,13 +50,13 @@ def command_with_page(*words):
             process.kill()
 
 
-def request(link, path="", method="GET", body=None, **headers):
+def request(link, path="", method="GET", **headers):
     """Return the status and body. A `path` that starts with a slash leaves the token out."""
     address = urlsplit(link)
     connection = http.client.HTTPConnection(address.netloc, timeout=30)
     try:
         target = path if path.startswith("/") else address.path + path
-        connection.request(method, target, body, headers)
+        connection.request(method, target, headers=headers)
         response = connection.getresponse()
         return response.status, response.read()
     finally:
@@ -67,8 +67,8 @@ def state(link):
     return json.loads(request(link, "state")[1])
 
 
-def press(link, name, value=None):
-    status, body = request(link, f"command/{name}", "POST", json.dumps(value))
+def press(link, name):
+    status, body = request(link, f"command/{name}", "POST")
     return status, body.decode()
 
 

@@ -120,8 +120,10 @@ class Loopback(_Server):
     def __init__(self, instrument, bytewise=False):
         self._listener = socket.create_server(("127.0.0.1", 0))
         port = self._listener.getsockname()[1]
-        self.resource, self.url = f"TCPIP0::127.0.0.1::{port}::SOCKET", f"socket://127.0.0.1:{port}"
-        self.port = self.url
+        self.resource, self.port = (
+            f"TCPIP0::127.0.0.1::{port}::SOCKET",
+            f"socket://127.0.0.1:{port}",
+        )
         super().__init__(instrument, bytewise)
 
     def say(self, text):

@@ -8,14 +8,16 @@ import numpy as np
 
 from support.requirements import need_module
 
+_BITS = 12
+
 
 class EmulatedScene:
     """The emulator caches a single file, but reads a folder of two anew at each trigger."""
 
-    def __init__(self, folder, shape, bits=12):
+    def __init__(self, folder, shape):
         os.environ["PYLON_CAMEMU"] = "1"
         need_module("pypylon")
-        self._folder, self._bits = Path(folder), bits
+        self._folder = Path(folder)
         self._folder.mkdir()
         self.present(np.zeros(shape, np.uint16))
         self.camera_keys = {
@@ -24,7 +26,7 @@ class EmulatedScene:
             "rows": shape[0],
             "cols": shape[1],
             "pitch": "3.45 um",
-            "bits": bits,
+            "bits": _BITS,
             "features": {
                 "TestImageSelector": "Off",
                 "ImageFileMode": "On",
@@ -33,7 +35,7 @@ class EmulatedScene:
         }
 
     def present(self, counts):
-        self.present_words(counts.astype(np.uint16) << (16 - self._bits))
+        self.present_words(counts.astype(np.uint16) << (16 - _BITS))
 
     def present_words(self, words):
         data = cv2.imencode(".png", words, [cv2.IMWRITE_PNG_COMPRESSION, 0])[1].tobytes()
