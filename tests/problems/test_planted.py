@@ -5,11 +5,7 @@ import pytest
 from scipy import sparse
 
 from labctl import InputError
-from support.problems import generated
-
-
-def all_states(size):
-    return np.array(list(product([-1.0, 1.0], repeat=size)))
+from support.problems import all_bits, all_spins, generated
 
 
 def couplings_of(problem):
@@ -30,12 +26,12 @@ def couplings_of(problem):
 )
 def test_the_planted_optimum_is_that_of_enumeration(table, seed):
     problem = generated(**table, seed=seed)
-    assert problem.energy(all_states(problem.size)).min() == pytest.approx(problem.best_known)
+    assert problem.energy(all_spins(problem.size)).min() == pytest.approx(problem.best_known)
 
 
 def test_wishart_has_the_ensembles_energy_and_one_hidden_pair_of_ground_states():
     assert generated("wishart", spins=400).best_known == pytest.approx(-0.5 * 400 / 2, rel=0.02)
-    problem, states = generated("wishart", spins=14), all_states(14)
+    problem, states = generated("wishart", spins=14), all_spins(14)
     energies = problem.energy(states)
     assert energies == pytest.approx((states @ couplings_of(problem) * states).sum(axis=1) / 2)
     grounds = states[np.isclose(energies, problem.best_known)]
@@ -47,8 +43,8 @@ def test_wishart_has_the_ensembles_energy_and_one_hidden_pair_of_ground_states()
     ("shares", "frustrated", "grounds"), [({"f22": 1}, 2, 8), ({"f42": 1}, 4, 4), ({}, 6, 16)]
 )
 def test_tiles_cover_the_lattice_and_are_of_their_published_class(shares, frustrated, grounds):
-    problem, states = generated("tile3d", side=4, **shares), all_states(8)
-    couplings, corners = couplings_of(problem), np.array(list(product([0, 1], repeat=3)))
+    problem, states = generated("tile3d", side=4, **shares), all_spins(8)
+    couplings, corners = couplings_of(problem), all_bits(3)
     assert (np.abs(couplings).sum(axis=1) == 6).all()
     lower_bound = 0
     for origin in [o for o in product(range(4), repeat=3) if len({x % 2 for x in o}) == 1]:

@@ -11,6 +11,7 @@ from labctl.problems import Constraints, QuadraticForm, QuadraticProgram
 from labctl.problems.mixed import exact_optimum
 from labctl.runs import replay, resume
 from support.machines import StopAfter, on_two_threads, recorded
+from support.problems import all_bits
 from support.requirements import public_data
 
 digital = on_two_threads("aim-digital", default_steps=100_000)
@@ -31,7 +32,7 @@ def facility_location(sites=10, customers=15, scale=1.0):
     form = QuadraticForm.of(
         np.diag(np.pad(serving.ravel(), (sites, 0))), np.pad(opening, (0, serving.size))
     )
-    choices = np.arange(1, 2**sites)[:, None] >> np.arange(sites) & 1
+    choices = all_bits(sites)[1:]  # some site must be open
     optimum = (choices @ opening + (1 / (choices @ (1 / serving))).sum(axis=1)).min()
     program = QuadraticProgram(form * scale, rows, binary=np.arange(form.size) < sites)
     return program, optimum * scale

@@ -1,5 +1,3 @@
-from itertools import product
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -11,7 +9,7 @@ from labctl.problems.mixed import exact_optimum
 from labctl.runs import replay, resume
 from labctl_experiments.digital.tempering.chains import Sampler
 from support.machines import StopAfter, on_two_threads, recorded
-from support.problems import generated
+from support.problems import all_spins, generated
 
 tempered = on_two_threads("parallel-tempering", default_steps=2000)
 
@@ -19,7 +17,7 @@ tempered = on_two_threads("parallel-tempering", default_steps=2000)
 def test_each_rung_samples_its_boltzmann_distribution_and_trades_as_theory_says():
     rng = np.random.default_rng(0)
     problem = Ising(np.triu(rng.normal(size=(7, 7)), 1), rng.normal(size=7))
-    levels = problem.energy(np.array(list(product([-1, 1], repeat=7))))
+    levels = problem.energy(all_spins(7))
     temperatures = np.geomspace(0.4, 20, 16)
     chances = np.exp(-(levels - levels.min()) / temperatures[:, None])
     chances /= chances.sum(axis=1, keepdims=True)

@@ -8,6 +8,7 @@ from labctl import InputError
 from labctl.problems import Ising, load_problem
 from labctl.runs import replay, replay_blind, resume
 from support.machines import At, assert_same_run
+from support.problems import all_spins
 
 ONE_PANEL = {"bench": "fourier-one-panel"}
 
@@ -18,8 +19,7 @@ def glass(spins, seed=0):
 
 
 def lowest_energy(problem):
-    states = 1 - 2 * (np.arange(2**problem.size)[:, None] >> np.arange(problem.size) & 1)
-    return problem.energy(states).min()
+    return problem.energy(all_spins(problem.size)).min()
 
 
 @pytest.mark.parametrize("machine", ["tabu", "aim"])

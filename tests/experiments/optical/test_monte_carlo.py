@@ -1,7 +1,5 @@
 """Boltzmann sampling, against sums over all states."""
 
-import itertools
-
 import numpy as np
 import pytest
 from scipy.special import comb, softmax
@@ -17,6 +15,7 @@ from labctl_experiments.optical.monte_carlo import MonteCarlo, MonteCarloSetting
 from labctl_experiments.optical.monte_carlo.averages import BlockSums
 from labctl_experiments.protocols.curie_weiss import curie_weiss, exact_magnetisation
 from support.machines import At, assert_same_run
+from support.problems import all_spins
 
 _RNG = np.random.default_rng(2)
 GLASS = Ising(np.triu(_RNG.normal(size=(10, 10)), 1) / np.sqrt(10))
@@ -30,7 +29,7 @@ def sample(problem, steps=4000, out=None, machine="monte-carlo", keys=None, **se
 
 
 def boltzmann(problem, temperature, allowed=lambda states: True):
-    states = np.array(list(itertools.product((-1, 1), repeat=problem.size)))
+    states = all_spins(problem.size)
     weights = softmax(-problem.energy(states) / temperature) * allowed(states)
     return weights / weights.sum()
 
@@ -103,7 +102,7 @@ def test_the_stated_bias_bounds_a_static_error_and_much_noise_is_warned_of():
 def test_the_averages_are_those_of_all_states():
     machine, _ = with_no_bench(SMALL, 2500, temperature=1)
     (row,), weights = machine.summary()["observables"], boltzmann(SMALL, 1)
-    states = np.array(list(itertools.product((-1, 1), repeat=5)))
+    states = all_spins(5)
     exact = {
         "magnetisation": weights @ np.abs(states.mean(axis=1)),
         "overlap": weights @ np.abs(states @ states.T / 5) @ weights,
@@ -165,7 +164,7 @@ def test_bad_settings_are_refused(settings, message):
 
 
 def test_the_exact_curve_is_the_sum_over_states():
-    states = np.array(list(itertools.product((-1, 1), repeat=10)))
+    states = all_spins(10)
     summed = boltzmann(curie_weiss(10), 0.9) @ np.abs(states.mean(axis=1))
     assert exact_magnetisation(10, 0.9) == pytest.approx(summed)
 

@@ -9,6 +9,7 @@ from labctl.runs import Task, replay_blind
 from labctl.views import write_report
 from labctl_experiments.optical.pspim import ParallelSpim, ParallelSpimSettings
 from labctl_experiments.optical.schedules import metropolis
+from support.problems import all_spins
 from support.requirements import public_data
 
 RANK_ONE = {"problem": {"generator": "rank-one", "spins": 100}}
@@ -86,11 +87,10 @@ def test_the_planted_cut_of_a_signed_rank_one_graph_is_found(tmp_path, bench):
 def test_a_full_rank_problem_with_fields_reaches_its_enumerated_optimum(per_frame):
     rng = np.random.default_rng(1)
     ising = Ising(np.triu(rng.normal(size=(10, 10)), 1), rng.normal(size=10))
-    states = 1 - 2 * ((np.arange(1024)[:, None] >> np.arange(10)) & 1)
     settings = {"units": 2, "components_per_frame": per_frame, "spin_size": 1}
     run = labctl.run(ising, machine="pspim", settings=settings, steps=120)
     assert run.summary["frames_per_step"] == (3 if per_frame else 1)
-    optimum = pytest.approx(min(ising.energy(spins) for spins in states))
+    optimum = pytest.approx(ising.energy(all_spins(10)).min())
     assert run.contribution.objective == optimum != replay_blind(run.path).own_objective
 
 

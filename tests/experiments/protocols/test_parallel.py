@@ -1,17 +1,16 @@
-import itertools
-
 import numpy as np
 import pytest
 
 import labctl
 from labctl_experiments.protocols.parallel_maxcut import STEPS, ring_of_groups
 from support.papers import checked
+from support.problems import all_bits
 
 
 @pytest.mark.parametrize("groups", [[0, 1, 2, 3, 4], [0, 0, 0, 1, 2, 2, 3, 4, 4, 4, 1, 3]])
 def test_the_ring_of_groups_is_a_frustrated_max_cut_with_the_stated_optimum(groups):
     problem = ring_of_groups(np.array(groups))
-    cuts = map(problem.objective, itertools.product([0, 1], repeat=len(groups)))
+    cuts = map(problem.objective, all_bits(len(groups)))
     assert problem.best_known == max(cuts) < problem.weights.sum() / 2
 
 

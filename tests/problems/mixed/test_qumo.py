@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, milp, minimize
@@ -8,7 +6,7 @@ from labctl import InputError
 from labctl.problems import Constraints, QuadraticForm, QuadraticProgram
 from labctl.problems.mixed import Lowering, exact_optimum
 from labctl.problems.mixed.bounds import finite_bounds
-from support.problems import generated
+from support.problems import all_bits, all_spins, generated
 
 
 def random_program(seed, binary, rows=None, sense="min"):
@@ -19,7 +17,7 @@ def random_program(seed, binary, rows=None, sense="min"):
 
 def qumo_optimum(qumo):
     """The lowest state of a QUMO whose only continuous variables are slack."""
-    signs = np.array(list(itertools.product([-1.0, 1.0], repeat=qumo.size - qumo.slacks)))
+    signs = all_spins(qumo.size - qumo.slacks).astype(float)
     y = np.pad(signs, ((0, 0), (0, qumo.slacks)))
     slack = ~qumo.binary
     y[:, slack] = ((y @ qumo.weights + qumo.bias)[:, slack] / -qumo.weights.diagonal()[slack]).clip(
@@ -56,7 +54,7 @@ def test_a_strong_penalty_leaves_the_constrained_optimum(method, seed):
         [1, 7, 5, 1],
     )
     program = random_program(seed, np.ones(7, bool), rows)
-    states = [x for x in itertools.product([0, 1], repeat=7) if program.feasible(x)]
+    states = [x for x in all_bits(7) if program.feasible(x)]
     lowering = Lowering(program, method)
     y, energy = qumo_optimum(lowering.qumo(1e4))
     assert program.feasible(lowering.solution(y))
@@ -96,7 +94,7 @@ def test_the_referee_matches_local_searches_on_a_nonconvex_problem(seed):
     program, rng = random_program(seed, np.array([1, 1, 0, 0], bool)), np.random.default_rng(0)
     found = min(
         minimize(lambda x, b=bits: program.objective([*b, *x]), start, bounds=[(-1, 3)] * 2).fun
-        for bits in itertools.product([0, 1], repeat=2)
+        for bits in all_bits(2)
         for start in rng.uniform(-1, 3, (8, 2))
     )
     assert exact_optimum(program).objective == pytest.approx(found, abs=1e-6)
@@ -130,7 +128,7 @@ def test_spin_glasses_have_seven_bits_and_defeat_the_top_eigenvector(family, see
     weights = 2 * problem.form.matrix
     assert np.array_equal(weights, np.rint(weights))
     assert np.abs(weights).max() == 63
-    lowest = min(map(problem.objective, itertools.product([0, 1], repeat=8)))
+    lowest = min(map(problem.objective, all_bits(8)))
     assert problem.best_known == lowest
     assert problem.objective(np.linalg.eigh(weights)[1][:, 0] > 0) > lowest
     if family == "three-regular":

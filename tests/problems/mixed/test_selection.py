@@ -1,16 +1,14 @@
-import itertools
-
 import numpy as np
 import pytest
 
 from labctl import InputError
 from labctl.problems.mixed.selection import Graph
-from support.problems import generated
+from support.problems import all_bits, all_spins, generated
 
 
 def changes_under_noise(couplings, draws):
     """By whole matrices and all 2^n states, apart from the product's own way."""
-    states = np.array(list(itertools.product([-1, 1], repeat=len(couplings))))
+    states = all_spins(len(couplings))
     noise = np.random.default_rng(1).normal(size=(draws, *couplings.shape)) * (couplings != 0)
     exact = np.einsum("si,ij,sj->s", states, couplings, states)
     noisy = exact + np.einsum("si,dij,sj->ds", states, noise, states, optimize=True)
@@ -25,7 +23,7 @@ def test_noise_changes_the_optimum_of_a_sensitive_instance_more_often_than_not(f
     assert np.array_equal(couplings, np.rint(couplings))
     assert np.abs(couplings).max() == 63
     assert 0.47 < changes_under_noise(couplings, 4000) < 0.73  # four standard errors wider
-    lowest = min(map(problem.objective, itertools.product([0, 1], repeat=8)))
+    lowest = min(map(problem.objective, all_bits(8)))
     top = np.linalg.eigh(-problem.form.matrix)[1][:, -1]
     assert problem.best_known == lowest < problem.objective(top > 0)
 

@@ -1,4 +1,3 @@
-import itertools
 from pathlib import Path
 
 import pytest
@@ -6,7 +5,7 @@ import pytest
 from labctl import InputError, read_problem
 from labctl.problems.mixed import Lowering, exact_optimum
 from labctl_experiments.protocols.aim_settlement import milp_optimum, three_transactions
-from support.problems import as_recorded, generated
+from support.problems import all_bits, as_recorded, generated
 
 BALANCES = "party,balance,credit\nAlder,50,0\nBirch,0,10\nCedar,0,0\n"
 PAYMENTS = "from,to,amount\nAlder,Birch,50\nBirch,Cedar,60\nCedar,Alder,70\n"
@@ -19,7 +18,7 @@ def read(transactions=PAYMENTS, balances=BALANCES, encoding="utf-8"):
 
 
 def feasible_states(problem):
-    return [x for x in itertools.product([0, 1], repeat=problem.size) if problem.feasible(x)]
+    return [tuple(x) for x in all_bits(problem.size) if problem.feasible(x)]
 
 
 def test_payments_are_netted_and_credit_counts():

@@ -1,4 +1,3 @@
-import itertools
 import signal
 import threading
 from pathlib import Path
@@ -21,11 +20,12 @@ from support.machines import (
     random_qubo,
     small_bench_file,
 )
+from support.problems import all_bits
 
 
 def test_a_run_finds_the_optimum_that_enumeration_does():
     problem = random_qubo(8)
-    optimum = min(map(problem.objective, itertools.product((0, 1), repeat=8)))
+    optimum = min(map(problem.objective, all_bits(8)))
     run = labctl.run(problem, machine=Walk, steps=1500, settings={"temperature": 30})
     assert run.objective == optimum == problem.objective(run.solution)
     history = run.history()
