@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import settings
 
+from support.commands import exit_status
+
 settings.register_profile("labctl", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("labctl")
 
@@ -23,3 +25,15 @@ def private_cache(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def command(capsys):
+    """Call labctl, require an exit status, and return what it printed as `out` and `err`."""
+
+    def call(*words, status=0):
+        ended_with, printed = exit_status(*words), capsys.readouterr()
+        assert ended_with == status, printed
+        return printed
+
+    return call

@@ -8,7 +8,7 @@ import shlex
 import matplotlib
 import pytest
 
-from labctl.cli import main
+from support.commands import exit_status
 from support.requirements import ROOT, lacking
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,12 +31,10 @@ def run_commands(text, capsys):
         if line.startswith("$ "):
             program, *words = shlex.split(line[2:], comments=True)
             assert program == "labctl", f"only labctl's commands can be run: {line}"
-            with pytest.raises(SystemExit) as end:
-                main(words)
-            told = capsys.readouterr().err
+            status, told = exit_status(*words), capsys.readouterr().err
             if MISSING_EXTRA in told:
                 lacking(f"an extra for `{line}`")
-            assert end.value.code == 0, f"{line}\n{told}"
+            assert status == 0, f"{line}\n{told}"
 
 
 @pytest.mark.slow

@@ -11,8 +11,8 @@ import labctl
 from labctl import CalibrationError, InputError
 from labctl.bench import plan_bench
 from labctl.calibrations import read_calibration
-from labctl.cli import main
 from labctl.stored import pack, unpack
+from support.commands import exit_status
 
 BENCH = """
 [optics]
@@ -27,23 +27,15 @@ seed = 1
 wavefront.rms_waves = 0.08  # as steep, on this small panel, as a typical twin's
 """
 ON_THE_TWIN = ("--bench", "bench.toml", "--twin", "typical")
+CHECK, CALIBRATE = ("check", *ON_THE_TWIN, "--json"), ("calibrate", *ON_THE_TWIN, "--json")
 RANK_ONE = {"problem": {"generator": "rank-one", "spins": 36}, "machine": {"name": "pspim"}}
-
-
-def labctl_json(capsys, *words):
-    with pytest.raises(SystemExit) as end:
-        main([*words, "--json"])
-    out, err = capsys.readouterr()
-    return end.value.code, json.loads(out) if out else None, err
 
 
 @pytest.fixture(scope="module")
 def calibrated_folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("calibrated")
     (bench := folder / "bench.toml").write_text(BENCH)
-    with pytest.raises(SystemExit) as end:
-        main(["calibrate", "--bench", str(bench), "--dry-run", "--out", str(folder / "cal.npz")])
-    assert end.value.code == 0
+    assert exit_status("calibrate", "--bench", bench, "--dry-run", "--out", folder / "cal.npz") == 0
     return folder
 
 
@@ -56,22 +48,22 @@ def run_with_it(**keys):
     return labctl.run(RANK_ONE, bench="bench.toml", calibration="cal.npz", steps=5, **keys)
 
 
-def test_check_fails_before_calibration_and_passes_after(folder, capsys):
-    status, before, _ = labctl_json(capsys, "check", *ON_THE_TWIN, "--uncalibrated")
-    assert (status, before["ok"], before["calibration"]) == (1, False, "none")
-    status, after, _ = labctl_json(capsys, "check", *ON_THE_TWIN, "--calibration", "cal.npz")
-    assert (status, after["ok"], after["fit_for"]) == (0, True, ["pspim", "spim"])
+def test_check_fails_before_calibration_and_passes_after(folder, command):
+    before = json.loads(command(*CHECK, "--uncalibrated", status=1).out)
+    assert (before["ok"], before["calibration"]) == (False, "none")
+    after = json.loads(command(*CHECK, "--calibration", "cal.npz").out)
+    assert (after["ok"], after["fit_for"]) == (True, ["pspim", "spim"])
     for figure in ("energy_error", "reference_energy_error"):
         assert after[figure] < min(0.05, before[figure] / 2)
 
 
-def test_a_machine_is_fit_although_the_other_is_not(folder, capsys):
+def test_a_machine_is_fit_although_the_other_is_not(folder, command):
     found = read_calibration("cal.npz")
     entries = {name: found.entries[name] for name in found.entries.keys() - {"reference", "twin"}}
     skipped = {"reference": "The speckle made no sense.", "twin": "It went wrong."}
     replace(found, entries=entries, skipped=skipped).save(folder / "cal.npz")
-    status, report, _ = labctl_json(capsys, "check", *ON_THE_TWIN, "--calibration", "cal.npz")
-    assert (status, report["fit_for"], report["reference_energy_error"]) == (0, ["pspim"], None)
+    report = json.loads(command(*CHECK, "--calibration", "cal.npz").out)
+    assert (report["fit_for"], report["reference_energy_error"]) == (["pspim"], None)
     assert report["energy_error"] < 0.05
     assert "The speckle made no sense." in report["unfit_for"]["spim"]
     notes = run_with_it(simulate=True).facts["notes"]
@@ -84,21 +76,21 @@ def test_a_dry_run_says_how_well_its_twin_did(folder):
     assert "Do not trust" not in notes
 
 
-def test_check_names_every_device_that_fails(tmp_path, capsys):
+def test_check_names_every_device_that_fails(tmp_path, command):
     (tmp_path / "bench.toml").write_text(
         "[devices]\nlaser = { driver = 'obis', port = 'no-such-port', max_power = '5 mW' }\n"
         "shutter = { driver = 'sc10', port = 'nor-this-one' }"
     )
-    status, report, _ = labctl_json(capsys, "check", "--bench", "bench.toml")
-    assert (status, report["ok"], len(report["faults"])) == (1, False, 2)
+    report = json.loads(command("check", "--bench", "bench.toml", "--json", status=1).out)
+    assert (report["ok"], len(report["faults"])) == (False, 2)
     assert [device["role"] for device in report["devices"] if device["error"]] == [
         "laser",
         "shutter",
     ]
 
 
-def test_a_repeated_routine_outdates_those_that_rest_on_it(folder, capsys):
-    _, done, _ = labctl_json(capsys, "calibrate", "geometry", *ON_THE_TWIN, "--out", "cal.npz")
+def test_a_repeated_routine_outdates_those_that_rest_on_it(folder, command):
+    done = json.loads(command(*CALIBRATE, "geometry", "--out", "cal.npz").out)
     assert list(done["routines"]) == ["geometry"]
     assert done["outdated"] == [
         "wavefront",
@@ -113,17 +105,7 @@ def test_a_repeated_routine_outdates_those_that_rest_on_it(folder, capsys):
         CalibrationError, match="Run `labctl calibrate wavefront response leakage pace`"
     ):
         run_with_it(twin="typical")
-    labctl_json(
-        capsys,
-        "calibrate",
-        "wavefront",
-        "response",
-        "leakage",
-        "pace",
-        *ON_THE_TWIN,
-        "--out",
-        "cal.npz",
-    )
+    command(*CALIBRATE, "wavefront", "response", "leakage", "pace", "--out", "cal.npz")
     assert run_with_it(twin="typical").steps == 5
 
 
@@ -151,13 +133,12 @@ def test_a_calibration_of_other_devices_is_refused(folder):
         run_with_it(twin="typical", twin_seed=2)
 
 
-def test_a_failed_routine_leaves_the_last_good_file_whole(folder, capsys):
+def test_a_failed_routine_leaves_the_last_good_file_whole(folder, command):
     good = (folder / "cal.npz").read_bytes()
     (folder / "bench.toml").write_text(BENCH + "phase.stroke_pi = 1.34\nphase.max_stroke_error = 0")
-    status, _, message = labctl_json(capsys, "calibrate", *ON_THE_TWIN, "--out", "cal.npz")
-    assert (status, "stopped at `phase`" in message) == (1, True)
+    assert "stopped at `phase`" in command(*CALIBRATE, "--out", "cal.npz", status=1).err
     assert (folder / "cal.npz").read_bytes() == good
-    labctl_json(capsys, "calibrate", *ON_THE_TWIN, "--out", "first.npz")
+    command(*CALIBRATE, "--out", "first.npz", status=1)
     assert list(read_calibration("first.npz").entries) == [
         "dark",
         "scatter",
@@ -179,12 +160,12 @@ def test_a_dry_run_of_a_calibrated_bench_uses_its_fitted_twin(folder):
     assert kept.read_bytes() == before
 
 
-def test_a_twin_never_overwrites_hardwares_calibration_or_another_file(folder, capsys):
+def test_a_twin_never_overwrites_hardwares_calibration_or_another_file(folder, command):
     tree = unpack((folder / "cal.npz").read_bytes(), "")
     tree["identities"]["camera identity"] = "GS3 17042"
     (folder / "cal.npz").write_bytes(data := pack(tree))
-    assert labctl_json(capsys, "calibrate", *ON_THE_TWIN, "--out", "cal.npz")[0] == 1
-    assert labctl_json(capsys, "calibrate", *ON_THE_TWIN, "--out", "bench.toml")[0] == 2
+    command(*CALIBRATE, "--out", "cal.npz", status=1)
+    command(*CALIBRATE, "--out", "bench.toml", status=2)
     assert ((folder / "cal.npz").read_bytes(), (folder / "bench.toml").read_text()) == (data, BENCH)
 
 
@@ -204,7 +185,6 @@ def test_a_newer_file_is_refused_by_its_version(folder):
     ],
 )
 def test_a_mistaken_command_is_refused_before_the_hardware_is_opened(
-    folder, capsys, words, message
+    folder, command, words, message
 ):
-    status, _, told = labctl_json(capsys, "calibrate", "--bench", "bench.toml", *words)
-    assert (status, message in told) == (2, True)
+    assert message in command("calibrate", "--bench", "bench.toml", *words, "--json", status=2).err

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.cli import main
 from labctl.runs import replay, resume
 from support import machines
 from support.machines import At, assert_same_run, small_bench_file
@@ -18,18 +17,9 @@ WALK, FOCUS = (f"{machines.__file__}:{name}" for name in ("Walk", "Focus"))
 SIXTEEN = ("--set", "problem.generator=rank-one", "--set", "problem.spins=16")
 
 
-@pytest.fixture
-def command(capsys):
-    Path("ring.txt").write_text("4 4\n1 2 1\n2 3 1\n3 4 1\n4 1 1\n")
-
-    def call(*words, status=0):
-        with pytest.raises(SystemExit) as ending:
-            main([str(word) for word in words])
-        printed = capsys.readouterr()
-        assert ending.value.code == status, printed.err
-        return printed
-
-    return call
+@pytest.fixture(autouse=True)
+def ring(tmp_path):
+    (tmp_path / "ring.txt").write_text("4 4\n1 2 1\n2 3 1\n3 4 1\n4 1 1\n")
 
 
 def test_help_loads_no_numerical_library():
@@ -110,7 +100,7 @@ def test_users_text_is_neither_markup_nor_escape_codes(command):
 
 
 @pytest.fixture
-def focus(command):
+def focus():
     Path("empty.toml").touch()
     bench = "--bench", small_bench_file(), "--dry-run"
     return "empty.toml", *SIXTEEN, "--set", f"machine.name={FOCUS}", *bench

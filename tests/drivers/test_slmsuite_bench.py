@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from labctl.bench import hardware
-from labctl.cli import main
 from labctl.devices import VirtualClock
 from labctl.runs import replay_blind
 from support.requirements import need_installed
@@ -68,11 +67,9 @@ def write_problem():
     return -np.abs(couplings).sum()  # every bond can be satisfied at once
 
 
-def test_an_aberrated_bench_is_calibrated_and_solves_a_problem(capsys, monkeypatch):
+def test_an_aberrated_bench_is_calibrated_and_solves_a_problem(command, monkeypatch):
     def labctl(words):
-        with pytest.raises(SystemExit):
-            main([*words.split(), "--bench", "bench.toml", "--json"])
-        result = json.loads(capsys.readouterr().out)
+        result = json.loads(command(*words.split(), "--bench", "bench.toml", "--json").out)
         assert "error" not in result, result
         return result
 

@@ -10,7 +10,6 @@ from PIL import Image
 import labctl
 from labctl.calibrations import Calibration, Finding
 from labctl.calibrations.calibration import Entry
-from labctl.cli import main
 from labctl.plots import Plot, Series
 from labctl.runs import Step, Study
 from labctl.runs.arguments import experiment_from
@@ -51,19 +50,13 @@ def digital_run(**keys):
     return labctl.run(random_qubo(), machine=Walk, out="run", **keys)
 
 
-def command(*words):
-    with pytest.raises(SystemExit) as ending:
-        main(["report", *words])
-    return ending.value.code
-
-
 def sections(run):
     return {section.title: section for section in run_report(run).sections if section}
 
 
-def test_a_run_s_report_has_its_answer_curves_and_settings():
+def test_a_run_s_report_has_its_answer_curves_and_settings(command):
     run = digital_run(title=NAME, settings={"temperature": 12.5})
-    assert command("run") == 0
+    command("report", "run")
     document = Document(Path("run/report.html"))
     for expected in (NAME, run.problem.describe(run.solution), "machine.temperature12.5"):
         assert expected in document.text
@@ -108,14 +101,14 @@ def test_a_run_that_a_sweep_never_began_says_so():
     assert "The run has not started." in Document(write_report(record)).text
 
 
-def test_a_calibration_s_report_lies_beside_it_and_names_what_is_out_of_date():
+def test_a_calibration_s_report_lies_beside_it_and_names_what_is_out_of_date(command):
     def entry(serial, needs):
         return Entry(Finding(NAME, {}, [PLOT]), {}, serial, needs, "2025-03-04T05:06:07+00:00", 90)
 
     entries = {"dark": entry(3, []), "phase": entry(2, ["dark"])}
     made_with = {"optics.wavelength": "5.32e-07 m", "optics.focal_length": "0.30012 m"}
     Calibration(made_with, {}, entries).save(Path("table.calibration.npz"))
-    assert command("table.calibration.npz") == 0
+    command("report", "table.calibration.npz")
     document = Document(Path("table.calibration.html"))
     for expected in (NAME, "Out of date: phase.", "2025-03-04 05:06 UTC", "532 nm", "0.30012 m"):
         assert expected in document.text
@@ -139,13 +132,13 @@ def test_a_long_table_says_what_it_leaves_out():
     assert "3 more rows" in document.text
 
 
-def test_figures_are_saved_under_safe_names(capsys):
+def test_figures_are_saved_under_safe_names(command):
     Study("", [], plots=[PLOT, Plot("../光", "", "")]).saved(Path("study"))
-    assert command("study", "--figures", "figures", "--json", "--out", "talk/sweep.html") == 0
-    result = json.loads(capsys.readouterr().out)
+    flags = "--figures", "figures", "--json", "--out", "talk/sweep.html"
+    result = json.loads(command("report", "study", *flags).out)
     assert Path(result["report"]) == Path("talk/sweep.html")
     assert [Image.open(name).format for name in result["figures"]] == ["PNG", "PNG"]
-    assert command("study", "--figures", "figures", "--format", "svg") == 0
+    command("report", "study", "--figures", "figures", "--format", "svg")
     assert sorted(path.name for path in Path("figures").glob("*.svg")) == [
         "01-title-script-alert-script-7-7-x.svg",
         "02-figure.svg",
@@ -175,11 +168,10 @@ def test_a_notebook_gets_a_fragment_with_the_answer():
         (["run", "--format", "svg"], "Add --figures"),
     ],
 )
-def test_bad_input_is_explained_and_harms_nothing(words, message, capsys):
+def test_bad_input_is_explained_and_harms_nothing(words, message, command):
     steps = digital_run().steps
     Path("empty").mkdir()
     for name in ("notes.txt", "cut.npz"):
         Path(name).write_text("PK")
-    assert command(*words) == 2
-    assert message in capsys.readouterr().err
+    assert message in command("report", *words, status=2).err
     assert labctl.open_run("run").steps == steps

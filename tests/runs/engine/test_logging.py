@@ -7,18 +7,10 @@ import pytest
 
 import labctl
 from labctl import DeviceError
-from labctl.cli import main
 from support.machines import focus_run
 
 UNPLUGGED = {"faults": {"unplugged": "3 s", "lost": "1 s"}}
 BOARD = ["run", "board.toml", "--out", "run", "--steps", "64"]
-
-
-def command(*words):
-    Path("board.toml").write_text('problem.generator = "dense"\nmachine.name = "aim"')
-    with pytest.raises(SystemExit) as end:
-        main(words)
-    return end.value.code
 
 
 def test_a_failed_run_leaves_a_file_for_a_bug_report_even_with_logging_off():
@@ -42,9 +34,9 @@ def test_with_logging_on_that_file_keeps_the_last_of_the_dialogue(caplog, monkey
 @pytest.mark.parametrize(
     ("words", "shown"), [(BOARD, False), (["-v", *BOARD], True), ([*BOARD, "--verbose"], True)]
 )
-def test_only_the_flag_shows_what_devices_are_asked(words, shown, capsys):
-    assert command(*words, "--json") == 0
-    out, err = capsys.readouterr()
+def test_only_the_flag_shows_what_devices_are_asked(words, shown, command):
+    Path("board.toml").write_text('problem.generator = "dense"\nmachine.name = "aim"')
+    out, err = command(*words, "--json")
     assert ("labctl.devices.board: sample -> " in err) == ("labctl-optics" in err) == shown
     assert out.count("\n") == 1
     assert not Path("run/failure.log").exists()
