@@ -2,8 +2,6 @@
 
 import logging
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -12,6 +10,7 @@ from labctl import Window
 from labctl.errors import DeviceError, InputError
 from labctl.testing import CameraSuite, ShutterSuite
 from support.benches import open_devices, write_bench
+from support.guardian import crash_with_the_light_on
 from support.requirements import need_installed, need_module
 
 os.environ["PYMM_LOG_FILE"] = os.devnull  # or it writes to the user's folders
@@ -73,9 +72,8 @@ def test_a_shutter_needs_a_configuration_that_has_one(shutter):
 
 
 def test_the_guardian_can_close_a_shutter(shutter):
-    script = "import os, labctl; labctl.open_bench('bench.toml').light_on(); os._exit(3)"
     write_bench(shutter=shutter)
-    crash = subprocess.run([sys.executable, "-c", script], stderr=subprocess.PIPE, check=False)
+    crash = crash_with_the_light_on()
     assert b"shutter was left unattended, and is now dark" in crash.stderr
 
 

@@ -14,6 +14,7 @@ import pytest
 import labctl
 from support import windows
 from support.benches import eventually
+from support.guardian import CRASH
 from support.windows import not_on_windows, only_on_windows
 
 PRELUDE = """
@@ -147,14 +148,13 @@ def test_opening_warns_in_a_job_that_nothing_may_leave(table, python):
 
 @only_on_windows
 def test_the_guardians_message_reaches_the_console_of_the_shell(table):
-    shell = """
+    shell = f"""
 import _winapi, ctypes, msvcrt, subprocess, sys, time
-crash = "import os, labctl; labctl.open_bench('bench.toml').light_on(); os._exit(3)"
 screen, count = ctypes.create_unicode_buffer(2001), ctypes.c_uint32()
 read = ctypes.WinDLL("kernel32").ReadConsoleOutputCharacterW
 access = _winapi.GENERIC_READ | _winapi.GENERIC_WRITE
 console = _winapi.CreateFile("CONOUT$", access, 3, 0, _winapi.OPEN_EXISTING, 0, 0)
-subprocess.run([sys.executable, "-c", crash], stderr=msvcrt.open_osfhandle(console, 0))
+subprocess.run([sys.executable, "-c", {CRASH!r}], stderr=msvcrt.open_osfhandle(console, 0))
 for _ in range(400):
     read(console, screen, 2000, 0, ctypes.byref(count))
     if "shutter" in screen.value:

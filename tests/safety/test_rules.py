@@ -9,12 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import labctl
-from labctl.bench import hardware, plan_bench
+from labctl.bench import plan_bench
 from labctl.bench.survey import survey
 from labctl.bench.worker import Worker
 from labctl.calibrations import Calibration, Finding, Routine, procedure
 from labctl.errors import DeviceError, InputError, InterlockError
 from support.benches import eventually, open_devices, write_bench
+from support.guardian import stub_guardian
 
 NO_CAMERA = {"driver": "genicam", "model": "flir-gs3-51s5m"}
 NO_LASER = {"driver": "cobolt", "port": "/no/such/port", "max_power": "1 mW"}
@@ -22,15 +23,7 @@ NO_LASER = {"driver": "cobolt", "port": "/no/such/port", "max_power": "1 mW"}
 
 @pytest.fixture
 def releases(monkeypatch):
-    """What the guardian, which is slow to start and is tested apart, was told on release."""
-    told = []
-
-    class Recorder:
-        def __init__(self, devices):
-            self.release = told.append
-
-    monkeypatch.setattr(hardware, "Guardian", Recorder)
-    return told
+    return stub_guardian(monkeypatch)
 
 
 @pytest.fixture

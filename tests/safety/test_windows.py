@@ -1,8 +1,6 @@
 """A crash with the laser on a socket, and stand-ins for Windows' calls that leave no trace."""
 
 import ctypes
-import subprocess
-import sys
 import threading
 from types import SimpleNamespace
 from unittest.mock import Mock
@@ -10,18 +8,17 @@ from unittest.mock import Mock
 from labctl.bench import awake
 from labctl_drivers import _window
 from support.benches import eventually, write_bench
+from support.guardian import crash_with_the_light_on
 from support.instruments import Obis
 from support.ports import Loopback
 
-CRASH = "import os, labctl; labctl.open_bench('bench.toml').light_on(); os._exit(3)"
 WINDOWS = SimpleNamespace(platform="win32")
 
 
 def test_the_guardian_puts_out_a_laser_on_a_socket_after_a_crash():
     with Loopback(obis := Obis()) as server:
         write_bench(laser={"driver": "obis", "port": server.port, "max_power": "5 mW"})
-        # The guardian shares the pipe, so this waits for it too.
-        crash = subprocess.run([sys.executable, "-c", CRASH], stderr=subprocess.PIPE, check=False)
+        crash = crash_with_the_light_on()
     assert (crash.returncode, obis.peak_w, obis.on) == (3, 0.005, False)
     assert b"is now dark" in crash.stderr
 

@@ -2,16 +2,15 @@
 
 import re
 import sys
-from importlib.metadata import EntryPoint
 from types import SimpleNamespace
 
 import numpy as np
 
 import labctl
-from labctl import plugins
 from labctl.calibrations import read_calibration
 from labctl.runs import replay_blind
 from support.benches import write_bench
+from support.plugins import install_plugin
 from support.problems import generated
 from support.requirements import ROOT
 
@@ -42,8 +41,7 @@ def test_a_board_that_only_loads_and_multiplies_is_calibrated_and_solves(tmp_pat
     monkeypatch.syspath_prepend(tmp_path)
     board = Board()
     monkeypatch.setitem(sys.modules, "our_board", SimpleNamespace(connect=lambda: board))
-    point = EntryPoint("ours", "our_driver:OurBoard", "labctl.drivers")
-    monkeypatch.setitem(plugins._installed("driver"), "ours", point)
+    install_plugin(monkeypatch, "driver", "ours", "our_driver:OurBoard")
     bench = write_bench(
         "ours.toml", board={"driver": "ours", "closed_loop": False, "settle": "0 s"}
     )
