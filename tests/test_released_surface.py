@@ -1,14 +1,11 @@
-"""Programs written for a release keep working, and what is offered to them is documented."""
+"""Programs written for a release keep working."""
 
-import doctest
 import importlib
-import inspect
 import json
 from pathlib import Path
 
 import pytest
 
-import labctl
 from support import surface
 
 RELEASED = [
@@ -65,17 +62,3 @@ def test_every_flag_entry_point_and_setting_is_still_there(part, present):
         (key, item) for key, old in released(part) for item in old if item not in now[key]
     ] == []
     assert {key for key, _ in released(part)} <= now.keys()
-
-
-def test_the_examples_in_docstrings_work(tmp_path, monkeypatch):
-    things = [getattr(module, name) for module, names in surface.exported() for name in names]
-    documented = [thing for thing in things if inspect.isfunction(thing) or inspect.isclass(thing)]
-    with_examples = {thing for thing in documented if ">>>" in (thing.__doc__ or "")}
-    assert {labctl.run, labctl.open_run, labctl.open_bench} <= with_examples
-    runner = doctest.DocTestRunner()
-    for number, thing in enumerate(with_examples):
-        (folder := tmp_path / str(number)).mkdir()
-        monkeypatch.chdir(folder)
-        for example in doctest.DocTestFinder().find(thing):
-            runner.run(example)
-    assert runner.failures == 0

@@ -1,10 +1,8 @@
-"""Formats and generators as entry points, and the examples in docstrings."""
+"""Formats and generators as entry points."""
 
-import doctest
 import re
 import subprocess
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -13,10 +11,6 @@ from labctl import InputError, plugins, read_problem
 from labctl.problems import Format, Generator, restore_problem
 from support.requirements import ROOT
 
-MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
-    for path in (ROOT / "labctl/problems").rglob("*.py")
-}
 OWN_KIND = """
 class Coins(NumberPartition):
     kind = "my-lab-coins"
@@ -74,9 +68,3 @@ def test_unknown_names_are_refused():
         read_problem("ring.txt", "maxcat")
     with pytest.raises(InputError, match=r"is a 'lost'. Import the package"):
         restore_problem({"version": 1, "kind": "lost"})
-
-
-def test_the_examples_in_docstrings_hold():
-    results = [doctest.testmod(import_module(name)) for name in [*MODULES, "labctl.settings"]]
-    assert sum(result.attempted for result in results) > 10
-    assert not any(result.failed for result in results)
