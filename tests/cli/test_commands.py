@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.runs import replay, resume
+from labctl.runs import resume
 from support import machines
-from support.machines import At, assert_same_run, small_bench_file
+from support.machines import At, small_bench_file
 
 WALK, FOCUS = (f"{machines.__file__}:{name}" for name in ("Walk", "Focus"))
 SIXTEEN = ("--set", "problem.generator=rank-one", "--set", "problem.spins=16")
@@ -151,27 +151,6 @@ def test_init_writes_files_that_run_and_never_overwrites(command, bench):
 
 def test_protocols_are_listed(command):
     assert "demo" in json.loads(command("run", "--list", "--json").out)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("machine", "problem", "steps"),
-    [
-        ("pspim", {"generator": "rank-one"}, 300),
-        ("spim", {"generator": "placement", "grid": 11}, 60),
-        ("aim", {"generator": "rank-one", "spins": 8}, None),
-        ("aim-digital", {"generator": "rank-one", "spins": 30}, None),
-        ("momentum", {"generator": "placement", "grid": 21}, None),
-        ("sa", {"generator": "rank-one", "spins": 30}, None),
-    ],
-)
-def test_every_machine_resumes_and_replays_exactly(machine, problem, steps):
-    table = {"problem": problem, "machine": {"name": machine}, "steps": steps}
-    whole = labctl.run(table)
-    halfway = At(len(whole.history()["step"]) // 2)
-    assert labctl.run(table, out="run", watcher=halfway).status == "interrupted"
-    assert_same_run(resume("run"), whole)
-    assert replay("run") == (whole.steps, None)
 
 
 def test_a_suggested_command_can_be_pasted_whatever_the_folder_is_called(command):

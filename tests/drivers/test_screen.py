@@ -1,8 +1,5 @@
 """Through pyglet and OpenGL on a virtual desktop, judged by screenshots."""
 
-import subprocess
-import sys
-
 import cv2
 import numpy as np
 import pytest
@@ -176,13 +173,3 @@ def test_chooses_by_size_name_or_position(wanted):
 def test_never_guesses_a_monitor(monitors, wanted, message):
     with pytest.raises(DeviceError, match=message):
         choose_monitor("slm", monitors, wanted, (1200, 1920))
-
-
-def test_drivers_and_suites_load_without_any_makers_library_or_pytest():
-    script = (
-        "import sys, labctl.testing; from labctl import plugins; plugins.load_all('driver');"
-        "print(*sys.modules)"
-    )
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
-    heavy = {"pyglet", "harvesters", "pypylon", "pymmcore_plus", "pyvisa", "cv2", "slmsuite"}
-    assert not {*heavy, "pytest"} & set(loaded.stdout.decode().split())

@@ -4,7 +4,6 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
-import numpy as np
 import pytest
 
 import labctl
@@ -135,15 +134,3 @@ def test_a_slip_in_the_powers_gives_no_light(powers_w, message):
         with pytest.raises(InputError, match=message):
             bench.light_on(powers_w)
         assert not bench["laser"].enabled
-
-
-def test_a_set_point_read_back_in_single_precision_is_not_above_the_limit():
-    with labctl.open_bench("fourier") as bench:
-        laser = bench["laser"]
-        assert float(np.float32(laser.max_power_w)) > laser.max_power_w * (1 + 1e-9)
-        laser._get_power = lambda: float(np.float32(laser.max_power_w))
-        bench.light_on()
-        assert laser.enabled
-        laser._get_power = lambda: 1.001 * laser.max_power_w
-        with pytest.raises(DeviceError, match="above its max_power"):
-            laser.status()

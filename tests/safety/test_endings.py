@@ -13,8 +13,10 @@ import pytest
 
 import labctl
 from support import windows
-from support.benches import eventually
-from support.guardian import CRASH
+from support.benches import eventually, write_bench
+from support.guardian import CRASH, crash_with_the_light_on
+from support.instruments import Obis
+from support.ports import Loopback
 from support.windows import not_on_windows, only_on_windows
 
 PRELUDE = """
@@ -123,6 +125,14 @@ def test_the_guardian_acts_when_the_program_is_killed(table, ending):
         assert RESCUED in process.stderr.read()
     assert "shutter was left unattended" in Path("cache", "guardian.log").read_text()
     labctl.open_bench(table.path).close()  # and the lock has gone with the process
+
+
+def test_the_guardian_puts_out_a_laser_on_a_socket_after_a_crash():
+    with Loopback(obis := Obis()) as server:
+        write_bench(laser={"driver": "obis", "port": server.port, "max_power": "5 mW"})
+        crash = crash_with_the_light_on()
+    assert (crash.returncode, obis.peak_w, obis.on) == (3, 0.005, False)
+    assert b"is now dark" in crash.stderr
 
 
 @only_on_windows

@@ -6,6 +6,7 @@ import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import labctl
@@ -53,6 +54,18 @@ def test_a_set_point_raised_while_it_shines_puts_it_out(bench, table):
     with pytest.raises(DeviceError, match="100 mW, above its max_power of 5 mW"):
         bench["laser"].status()
     assert not table.obis.on
+
+
+def test_a_set_point_read_back_in_single_precision_is_not_above_the_limit():
+    with labctl.open_bench("fourier") as bench:
+        laser = bench["laser"]
+        assert float(np.float32(laser.max_power_w)) > laser.max_power_w * (1 + 1e-9)
+        laser._get_power = lambda: float(np.float32(laser.max_power_w))
+        bench.light_on()
+        assert laser.enabled
+        laser._get_power = lambda: 1.001 * laser.max_power_w
+        with pytest.raises(DeviceError, match="above its max_power"):
+            laser.status()
 
 
 def test_the_limit_cannot_be_changed_or_passed_in_the_file(bench, table):

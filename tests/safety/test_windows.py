@@ -1,4 +1,4 @@
-"""A crash with the laser on a socket, and stand-ins for Windows' calls that leave no trace."""
+"""Stand-ins for Windows' calls that leave no trace."""
 
 import ctypes
 import threading
@@ -7,20 +7,9 @@ from unittest.mock import Mock
 
 from labctl.bench import awake
 from labctl_drivers import _window
-from support.benches import eventually, write_bench
-from support.guardian import crash_with_the_light_on
-from support.instruments import Obis
-from support.ports import Loopback
+from support.benches import eventually
 
 WINDOWS = SimpleNamespace(platform="win32")
-
-
-def test_the_guardian_puts_out_a_laser_on_a_socket_after_a_crash():
-    with Loopback(obis := Obis()) as server:
-        write_bench(laser={"driver": "obis", "port": server.port, "max_power": "5 mW"})
-        crash = crash_with_the_light_on()
-    assert (crash.returncode, obis.peak_w, obis.on) == (3, 0.005, False)
-    assert b"is now dark" in crash.stderr
 
 
 def test_sleep_is_held_off_by_a_thread_that_lasts_as_long_as_the_bench(monkeypatch):

@@ -170,6 +170,17 @@ class At(Watcher):
         return self.scene.bench["laser"]._is_emitting()
 
 
+class StopInRun(At):
+    def __init__(self, run):
+        super().__init__()
+        self.run, self.started = run, 0
+
+    def start(self, scene):
+        self.started += 1
+        self.step = 10 if self.started == self.run else 0
+        super().start(scene)
+
+
 class StopAfter(Watcher):
     """Stops a run once its machine has decided so many times."""
 

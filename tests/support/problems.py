@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import labctl
-from labctl.problems import load_problem, restore_problem, store_problem
+from labctl.problems import MaxCut, load_problem, restore_problem, store_problem
 from labctl.stored import pack, unpack
 
 seeds = st.integers(0, 2**32 - 1)
@@ -15,6 +15,11 @@ seeds = st.integers(0, 2**32 - 1)
 
 def generated(name, **options):
     return load_problem({"generator": name, **options}, "test")
+
+
+def ring(nodes):
+    step = np.roll(np.eye(nodes), 1, axis=1)
+    return MaxCut(step + step.T)
 
 
 def all_bits(size):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.problems import Ising, MaxCut, load_problem
-from labctl.runs import Task, replay, replay_blind
+from labctl.problems import Ising, load_problem
+from labctl.runs import Task, replay
 from labctl.runs.engine.job import no_devices
 from labctl_experiments.digital.sa import AnnealingSettings, SimulatedAnnealing
-from support.problems import all_bits, all_spins, optima
+from support.problems import all_bits, all_spins, optima, ring
 
 GLASS = Ising(np.random.default_rng(0).normal(size=(14, 14)), np.linspace(-1, 1, 14))
 
@@ -76,13 +76,7 @@ def test_a_constant_energy_is_no_obstacle():
     assert labctl.run(Ising(np.zeros((3, 3)), offset=2), machine="sa", steps=10).objective == 2
 
 
-@pytest.mark.parametrize(("machine", "nodes"), [("sa", 4), ("sa", 64), ("pspim", 12)])
-def test_an_even_ring_is_cut_at_every_edge(machine, nodes):
-    step = np.roll(np.eye(nodes), 1, axis=1)
-    ring = MaxCut(step + step.T)
-    settings = {"units": 1} if machine == "pspim" else {}
-    runs = [labctl.run(ring, machine=machine, settings=settings, seed=seed) for seed in range(3)]
+@pytest.mark.parametrize("nodes", [4, 64])
+def test_an_even_ring_is_cut_at_every_edge(nodes):
+    runs = [labctl.run(ring(nodes), machine="sa", seed=seed) for seed in range(3)]
     assert [run.objective for run in runs] == [nodes] * 3
-    if machine == "pspim":
-        assert [run.contribution.objective for run in runs] == [nodes] * 3
-        assert nodes not in [replay_blind(run.path).own_objective for run in runs]

@@ -9,7 +9,7 @@ from labctl.runs import Task, replay_blind
 from labctl.views import write_report
 from labctl_experiments.optical.pspim import ParallelSpim, ParallelSpimSettings
 from labctl_experiments.optical.schedules import metropolis
-from support.problems import all_spins
+from support.problems import all_spins, ring
 from support.requirements import public_data
 
 RANK_ONE = {"problem": {"generator": "rank-one", "spins": 100}}
@@ -81,6 +81,13 @@ def test_the_planted_cut_of_a_signed_rank_one_graph_is_found(tmp_path, bench):
     assert run.summary["components"] == 1
     assert run.objective == xi[xi > 0].sum() * -xi[xi < 0].sum()
     assert replay_blind(run.path).objective < run.objective / 2
+
+
+def test_an_even_ring_is_cut_at_every_edge():
+    runs = [labctl.run(ring(12), machine="pspim", settings={"units": 1}, seed=k) for k in range(3)]
+    assert [run.objective for run in runs] == [12] * 3
+    assert [run.contribution.objective for run in runs] == [12] * 3
+    assert 12 not in [replay_blind(run.path).own_objective for run in runs]
 
 
 @pytest.mark.parametrize("per_frame", [None, 4])

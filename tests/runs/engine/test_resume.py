@@ -55,6 +55,27 @@ def test_a_twin_run_stopped_again_and_again_ends_as_an_unbroken_one(choices):
     assert [frame.step for frame in resumed.frames()] == [frame.step for frame in whole.frames()]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("machine", "problem", "steps"),
+    [
+        ("pspim", {"generator": "rank-one"}, 300),
+        ("spim", {"generator": "placement", "grid": 11}, 60),
+        ("aim", {"generator": "rank-one", "spins": 8}, None),
+        ("aim-digital", {"generator": "rank-one", "spins": 30}, None),
+        ("momentum", {"generator": "placement", "grid": 21}, None),
+        ("sa", {"generator": "rank-one", "spins": 30}, None),
+    ],
+)
+def test_every_machine_resumes_and_replays_exactly(machine, problem, steps):
+    table = {"problem": problem, "machine": {"name": machine}, "steps": steps}
+    whole = labctl.run(table)
+    halfway = At(len(whole.history()["step"]) // 2)
+    assert labctl.run(table, out="run", watcher=halfway).status == "interrupted"
+    assert_same_run(resume("run"), whole)
+    assert replay("run") == (whole.steps, None)
+
+
 _CHILD = f"""
 import time
 import labctl.runs.engine.loop as loop

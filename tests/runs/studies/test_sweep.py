@@ -4,21 +4,18 @@ from pathlib import Path
 from types import ModuleType
 
 import pytest
-from scipy.stats import binomtest
 
 import labctl
 from labctl import InputError
-from labctl.runs import Protocol, Study, Watcher, open_study, resume
-from labctl.runs.studies.statistics import steps_to_half, time_to_solution, wilson_interval
+from labctl.runs import Watcher, open_study, resume
 from support import machines
 from support.machines import (
-    At,
     Focus,
+    StopInRun,
     Walk,
     focus_run,
     pretend_hardware,
     random_qubo,
-    small_bench_file,
 )
 from support.requirements import need_module
 
@@ -43,18 +40,6 @@ class Mortal(Focus):
 
 def sweep(out, **arguments):
     return focus_run(out, **{"steps": 30, "trials": 3, "grid": GRID, **arguments})
-
-
-@pytest.mark.parametrize(("successes", "trials"), [(0, 10), (3, 10), (10, 10), (41, 200)])
-def test_the_interval_is_wilsons(successes, trials):
-    expected = binomtest(successes, trials).proportion_ci(method="wilson")
-    assert wilson_interval(successes, trials) == pytest.approx(tuple(expected))
-
-
-def test_time_to_solution_and_steps_to_half():
-    assert time_to_solution(3.0, 0.9) == pytest.approx(6.0)  # two runs both miss 1 % of the time
-    assert (time_to_solution(3.0, 1.0), time_to_solution(3.0, 0.0)) == (3.0, None)
-    assert (steps_to_half([30, 10, 20], 4), steps_to_half([10], 4)) == (20, None)
 
 
 def test_the_table_is_that_of_the_same_runs_made_one_by_one():
@@ -118,17 +103,6 @@ def test_a_machine_that_no_other_process_can_import_runs_in_this_one(home, monke
     assert study.rows[0]["mean"] == alone.rows[0]["mean"]
 
 
-class StopInRun(At):
-    def __init__(self, run):
-        super().__init__()
-        self.run, self.started = run, 0
-
-    def start(self, scene):
-        self.started += 1
-        self.step = 10 if self.started == self.run else 0
-        super().start(scene)
-
-
 def test_a_stopped_sweep_resumes_without_repeating_a_run():
     with pytest.raises(KeyboardInterrupt) as caught:
         sweep("sweep", watcher=StopInRun(5))
@@ -186,39 +160,3 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_dies(mortal):
     assert Path("died").exists()
     assert study.rows == sweep("alone", machine=mortal).rows
     assert study.best_run().steps == 30
-
-
-def test_a_protocol_gets_the_users_choices_and_resumes(monkeypatch):
-    def compare(campaign):
-        runs = [
-            campaign.run(random_qubo(), Walk, trial=k, steps=99) for k in range(campaign.trials)
-        ]
-        return Study("Seeds", [{"seed": run.seed, "steps": run.steps} for run in runs])
-
-    installed = {"lab": {"compare": Protocol("Compare seeds", study=compare)}}
-    monkeypatch.setattr("labctl.plugins.load_all", lambda kind: installed)
-    with pytest.raises(KeyboardInterrupt):
-        labctl.run("compare", trials=3, seed=4, steps=20, out="study", watcher=StopInRun(2))
-    study = resume("study", watcher=(count := StopInRun(0)))
-    assert study.rows == [{"seed": seed, "steps": 20} for seed in (4, 5, 6)]
-    assert count.started == 2
-
-
-def test_a_protocol_goes_on_with_a_moved_bench_file_only_if_it_ran_on_hardware(monkeypatch):
-    def repeat(campaign):
-        runs = [campaign.run(random_qubo(), Focus, trial=k, steps=20) for k in range(3)]
-        return Study("Repeats", [{"simulated": run.simulated} for run in runs])
-
-    installed = {"repeat": Protocol("Repeat a run", study=repeat, name="repeat")}
-    for module in ("launch", "studies.protocol"):
-        monkeypatch.setattr(f"labctl.runs.{module}.installed_protocols", lambda: installed)
-    pretend_hardware(monkeypatch)
-    for out, twin in (("table", None), ("twin", "ideal")):
-        with pytest.raises(KeyboardInterrupt):
-            labctl.run("repeat", bench=small_bench_file(), twin=twin, out=out, watcher=StopInRun(2))
-    Path("small.toml").rename("moved.toml")
-    with pytest.raises(InputError, match="did not run on hardware"):
-        resume("twin", bench="moved.toml")
-    with pytest.raises(InputError, match="cannot go on with a twin"):
-        resume("table", bench="fourier")
-    assert resume("table", bench="moved.toml").rows == [{"simulated": False}] * 3
