@@ -139,7 +139,7 @@ def test_the_last_long_anneal_ends_in_time_however_the_pace_wanders(misjudged):
     "table", [{"name": "three-regular", "spins": 200}, {"name": "settlement", "transactions": 60}]
 )
 def test_a_run_resumes_mid_anneal_and_replays_exactly(table, monkeypatch):
-    monkeypatch.setattr("labctl_experiments.digital.aim.machine._PIECE_S", 1e-4)
+    monkeypatch.setattr("labctl_experiments.digital.workload._BATCH_S", 1e-4)
     problem = generated(**table)
     whole, stopped = digital(problem, 2000), digital(problem, 2000, StopAfter(13))
     assert stopped.status == "interrupted"

@@ -85,7 +85,7 @@ def test_without_polish_and_with_a_given_penalty_the_answer_is_still_feasible():
 
 
 def test_a_run_resumes_mid_anneal_and_replays_exactly(monkeypatch):
-    monkeypatch.setattr("labctl_experiments.digital.aim.machine._PIECE_S", 1e-4)
+    monkeypatch.setattr("labctl_experiments.digital.workload._BATCH_S", 1e-4)
     program, _ = facility_location()
     whole, stopped = digital(program, 2000), digital(program, 2000, StopAfter(23))
     assert stopped.status == "interrupted"
