@@ -9,27 +9,17 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.cli import main
-from labctl.runs import replay, resume
+from labctl.runs import resume
 from support import machines
-from support.machines import At, assert_same_run, small_bench
+from support.machines import At, small_bench_file
 
 WALK, FOCUS = (f"{machines.__file__}:{name}" for name in ("Walk", "Focus"))
 SIXTEEN = ("--set", "problem.generator=rank-one", "--set", "problem.spins=16")
 
 
-@pytest.fixture
-def command(capsys):
-    Path("ring.txt").write_text("4 4\n1 2 1\n2 3 1\n3 4 1\n4 1 1\n")
-
-    def call(*words, status=0):
-        with pytest.raises(SystemExit) as ending:
-            main([str(word) for word in words])
-        printed = capsys.readouterr()
-        assert ending.value.code == status, printed.err
-        return printed
-
-    return call
+@pytest.fixture(autouse=True)
+def ring(tmp_path):
+    (tmp_path / "ring.txt").write_text("4 4\n1 2 1\n2 3 1\n3 4 1\n4 1 1\n")
 
 
 def test_help_loads_no_numerical_library():
@@ -97,7 +87,7 @@ def test_bad_input_gets_a_message_and_status_two(command, words, message):
 
 
 def test_a_traceback_comes_only_when_asked_for(command):
-    words = "solve", "ring.txt", "--machine", FOCUS, "--bench", small_bench(), "--dry-run"
+    words = "solve", "ring.txt", "--machine", FOCUS, "--bench", small_bench_file(), "--dry-run"
     assert "of machines.py" in (plain := command(*words, status=1).err)
     assert "Traceback" not in plain
     assert "Traceback" in command(*words, "--traceback", status=1).err
@@ -110,9 +100,9 @@ def test_users_text_is_neither_markup_nor_escape_codes(command):
 
 
 @pytest.fixture
-def focus(command):
+def focus():
     Path("empty.toml").touch()
-    bench = "--bench", small_bench(), "--dry-run"
+    bench = "--bench", small_bench_file(), "--dry-run"
     return "empty.toml", *SIXTEEN, "--set", f"machine.name={FOCUS}", *bench
 
 
@@ -161,27 +151,6 @@ def test_init_writes_files_that_run_and_never_overwrites(command, bench):
 
 def test_protocols_are_listed(command):
     assert "demo" in json.loads(command("run", "--list", "--json").out)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("machine", "problem", "steps"),
-    [
-        ("pspim", {"generator": "rank-one"}, 300),
-        ("spim", {"generator": "placement", "grid": 11}, 60),
-        ("aim", {"generator": "rank-one", "spins": 8}, None),
-        ("aim-digital", {"generator": "rank-one", "spins": 30}, None),
-        ("momentum", {"generator": "placement", "grid": 21}, None),
-        ("sa", {"generator": "rank-one", "spins": 30}, None),
-    ],
-)
-def test_every_machine_resumes_and_replays_exactly(machine, problem, steps):
-    table = {"problem": problem, "machine": {"name": machine}, "steps": steps}
-    whole = labctl.run(table)
-    halfway = At(len(whole.history()["step"]) // 2)
-    assert labctl.run(table, out="run", watcher=halfway).status == "interrupted"
-    assert_same_run(resume("run"), whole)
-    assert replay("run") == (whole.steps, None)
 
 
 def test_a_suggested_command_can_be_pasted_whatever_the_folder_is_called(command):

@@ -14,17 +14,19 @@ from labctl.errors import TransientError
 from labctl.testing import AimBoardSuite
 from labctl_simulators.aim.firmware import Firmware
 from labctl_simulators.aim.server import serving
-from support.aim import board_file, calibrated, generated, recorded, run, twin_plan
+from support.aim import board_calibration, board_file, twin_plan
+from support.machines import recorded
+from support.problems import generated
 
 ADDRESSES = {"port": "socket://127.0.0.1:{}", "resource": "TCPIP0::127.0.0.1::{}::SOCKET"}
 
 
 @contextmanager
-def served(way_in="port", noise_seed=0, twin_keys=None, **keys):
+def served(way_in="port", noise_seed=0, twin_keys=None):
     """A bench file for the driver, and the twin that answers it."""
     with twin_plan(**twin_keys or {}).open(noise_seed) as twin, serving(twin["board"]) as port:
         address = {way_in: ADDRESSES[way_in].format(port), "visa_library": "@py"}
-        yield board_file(settle="0 s", **address, **keys), twin["board"]
+        yield board_file(settle="0 s", **address), twin["board"]
 
 
 @pytest.mark.parametrize("way_in", ADDRESSES)
@@ -43,16 +45,16 @@ class TestDriver(AimBoardSuite):
 )
 def test_an_experiment_gives_the_same_samples_in_process_and_through_the_driver(way_in, settings):
     with twin_plan().open() as twin:
-        calibrated(twin).save(path := Path("known.npz"))
+        board_calibration(twin).save(path := Path("known.npz"))
     problem = generated("planted-qumo", continuous=1)
-    keys = {"steps": 40, "seed": 3, "settings": settings, "calibration": path}
-    in_process = run(problem, bench="twin.toml", twin="typical", **keys)
+    keys = {"machine": "aim", "steps": 40, "seed": 3, "settings": settings, "calibration": path}
+    in_process = labctl.run(problem, bench="twin.toml", twin="typical", **keys)
     with served(way_in, noise_seed=3) as (bench, _):
-        driven = run(problem, bench=bench, **keys)
+        driven = labctl.run(problem, bench=bench, **keys)
     assert (in_process.simulated, driven.simulated) == (True, False)
     assert recorded(driven) == recorded(in_process)
     assert recorded(
-        run(problem, bench="twin.toml", twin="typical", **{**keys, "seed": 4})
+        labctl.run(problem, bench="twin.toml", twin="typical", **{**keys, "seed": 4})
     ) != recorded(driven)
 
 

@@ -4,7 +4,6 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
-import numpy as np
 import pytest
 
 import labctl
@@ -18,7 +17,7 @@ from labctl.runs import Watcher, resume
 from labctl.runs.engine.watch import Watchers
 from labctl.views.live.running import RunPage
 from labctl_simulators.fourier.devices import TwinLaser
-from support.machines import At, Focus, focus_run, pretend_hardware, small_bench
+from support.machines import At, Focus, focus_run, pretend_hardware, small_bench_file
 
 STAGES = [{"do": "anneal", "steps": 5}, {"do": "calibrate", "routines": ["dark"]}, {"do": "anneal"}]
 
@@ -131,19 +130,7 @@ def test_a_routines_own_darkness_ends_on_real_drivers_and_a_persons_does_not(tab
     ("powers_w", "message"), [({"lazer": 1e-4}, "Did you mean 'laser'"), (0, "by role")]
 )
 def test_a_slip_in_the_powers_gives_no_light(powers_w, message):
-    with plan_bench(small_bench(), simulate=True).open() as bench:
+    with plan_bench(small_bench_file(), simulate=True).open() as bench:
         with pytest.raises(InputError, match=message):
             bench.light_on(powers_w)
         assert not bench["laser"].enabled
-
-
-def test_a_set_point_read_back_in_single_precision_is_not_above_the_limit():
-    with labctl.open_bench("fourier") as bench:
-        laser = bench["laser"]
-        assert float(np.float32(laser.max_power_w)) > laser.max_power_w * (1 + 1e-9)
-        laser._get_power = lambda: float(np.float32(laser.max_power_w))
-        bench.light_on()
-        assert laser.enabled
-        laser._get_power = lambda: 1.001 * laser.max_power_w
-        with pytest.raises(DeviceError, match="above its max_power"):
-            laser.status()

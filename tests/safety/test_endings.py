@@ -1,7 +1,4 @@
-"""However a program ends, the light goes out. Each test ends a real process.
-
-With pytest's -rP, those that end it from outside print how long the light stayed on.
-"""
+"""However a program ends, the light goes out. Each test ends a real process."""
 
 import os
 import shutil
@@ -16,7 +13,10 @@ import pytest
 
 import labctl
 from support import windows
-from support.benches import eventually
+from support.benches import eventually, write_bench
+from support.guardian import CRASH, crash_with_the_light_on
+from support.instruments import Obis
+from support.ports import Loopback
 from support.windows import not_on_windows, only_on_windows
 
 PRELUDE = """
@@ -62,11 +62,8 @@ def shining(table, script, job=None, python=sys.executable):
 
 
 def goes_dark_after(table, end):
-    start_s = time.perf_counter()
     end()
-    is_dark = eventually(lambda: table.is_dark)
-    print(f"Dark after {time.perf_counter() - start_s:.2f} s")
-    return is_dark
+    return eventually(lambda: table.is_dark)
 
 
 def interrupt(process):
@@ -130,6 +127,14 @@ def test_the_guardian_acts_when_the_program_is_killed(table, ending):
     labctl.open_bench(table.path).close()  # and the lock has gone with the process
 
 
+def test_the_guardian_puts_out_a_laser_on_a_socket_after_a_crash():
+    with Loopback(obis := Obis()) as server:
+        write_bench(laser={"driver": "obis", "port": server.port, "max_power": "5 mW"})
+        crash = crash_with_the_light_on()
+    assert (crash.returncode, obis.peak_w, obis.on) == (3, 0.005, False)
+    assert b"is now dark" in crash.stderr
+
+
 @only_on_windows
 @pytest.mark.parametrize("python", PYTHONS)
 @pytest.mark.parametrize(
@@ -153,14 +158,13 @@ def test_opening_warns_in_a_job_that_nothing_may_leave(table, python):
 
 @only_on_windows
 def test_the_guardians_message_reaches_the_console_of_the_shell(table):
-    shell = """
+    shell = f"""
 import _winapi, ctypes, msvcrt, subprocess, sys, time
-crash = "import os, labctl; labctl.open_bench('bench.toml').light_on(); os._exit(3)"
 screen, count = ctypes.create_unicode_buffer(2001), ctypes.c_uint32()
 read = ctypes.WinDLL("kernel32").ReadConsoleOutputCharacterW
 access = _winapi.GENERIC_READ | _winapi.GENERIC_WRITE
 console = _winapi.CreateFile("CONOUT$", access, 3, 0, _winapi.OPEN_EXISTING, 0, 0)
-subprocess.run([sys.executable, "-c", crash], stderr=msvcrt.open_osfhandle(console, 0))
+subprocess.run([sys.executable, "-c", {CRASH!r}], stderr=msvcrt.open_osfhandle(console, 0))
 for _ in range(400):
     read(console, screen, 2000, 0, ctypes.byref(count))
     if "shutter" in screen.value:
@@ -173,8 +177,8 @@ print(screen.value)
     assert (RESCUED in done.stdout, table.is_dark) == (True, True), done
 
 
-@pytest.mark.parametrize("method", ["spawn" if os.name == "nt" else "fork"])
-def test_child_processes_neither_put_out_the_light_nor_hinder_the_guardian(table, method):
+def test_child_processes_neither_put_out_the_light_nor_hinder_the_guardian(table):
+    method = "spawn" if os.name == "nt" else "fork"
     script = f"""
 bench = labctl.open_bench('bench.toml')
 bench.light_on()

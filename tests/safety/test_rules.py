@@ -6,15 +6,17 @@ import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import labctl
-from labctl.bench import hardware, plan_bench
+from labctl.bench import plan_bench
 from labctl.bench.survey import survey
 from labctl.bench.worker import Worker
 from labctl.calibrations import Calibration, Finding, Routine, procedure
 from labctl.errors import DeviceError, InputError, InterlockError
 from support.benches import eventually, open_devices, write_bench
+from support.guardian import stub_guardian
 
 NO_CAMERA = {"driver": "genicam", "model": "flir-gs3-51s5m"}
 NO_LASER = {"driver": "cobolt", "port": "/no/such/port", "max_power": "1 mW"}
@@ -22,15 +24,7 @@ NO_LASER = {"driver": "cobolt", "port": "/no/such/port", "max_power": "1 mW"}
 
 @pytest.fixture
 def releases(monkeypatch):
-    """What the guardian, which is slow to start and is tested apart, was told on release."""
-    told = []
-
-    class Recorder:
-        def __init__(self, devices):
-            self.release = told.append
-
-    monkeypatch.setattr(hardware, "Guardian", Recorder)
-    return told
+    return stub_guardian(monkeypatch)
 
 
 @pytest.fixture
@@ -60,6 +54,18 @@ def test_a_set_point_raised_while_it_shines_puts_it_out(bench, table):
     with pytest.raises(DeviceError, match="100 mW, above its max_power of 5 mW"):
         bench["laser"].status()
     assert not table.obis.on
+
+
+def test_a_set_point_read_back_in_single_precision_is_not_above_the_limit():
+    with labctl.open_bench("fourier") as bench:
+        laser = bench["laser"]
+        assert float(np.float32(laser.max_power_w)) > laser.max_power_w * (1 + 1e-9)
+        laser._get_power = lambda: float(np.float32(laser.max_power_w))
+        bench.light_on()
+        assert laser.enabled
+        laser._get_power = lambda: 1.001 * laser.max_power_w
+        with pytest.raises(DeviceError, match="above its max_power"):
+            laser.status()
 
 
 def test_the_limit_cannot_be_changed_or_passed_in_the_file(bench, table):
@@ -152,21 +158,29 @@ def test_a_bench_that_half_opens_is_left_dark_and_free(table, releases, broken):
 
 
 def test_a_hung_shutter_does_not_delay_the_laser(table, releases):
+    table.devices["shutter"]["timeout"] = "60 s"  # longer than the wait below
+    bench = open_devices(**table.devices)
+    bench.light_on()
+    move, laser_was_off_first = bench["shutter"]._set_blocking, []
+
+    def hang_until_the_laser_is_off(blocking):
+        laser_was_off_first.append(eventually(lambda: not table.obis.on))
+        move(blocking)
+
+    bench["shutter"]._set_blocking = hang_until_the_laser_is_off
+    bench.close()
+    assert (laser_was_off_first, table.is_dark) == ([True], True)
+
+
+def test_a_hung_shutter_is_reported_and_closes_when_it_recovers(table, releases):
     table.devices["shutter"]["timeout"] = "1 s"
     bench = open_devices(**table.devices)
     bench.light_on()
-    recovered, laser_was_off_meanwhile = threading.Event(), []
-    move = bench["shutter"]._set_blocking
-
-    def hang(blocking):
-        laser_was_off_meanwhile.append(eventually(lambda: not table.obis.on, 0.9))
-        recovered.wait()
-        move(blocking)
-
-    bench["shutter"]._set_blocking = hang
+    move, recovered = bench["shutter"]._set_blocking, threading.Event()
+    bench["shutter"]._set_blocking = lambda blocking: (recovered.wait(), move(blocking))
     with pytest.raises(DeviceError, match="shutter did not answer"):
         bench.close()
-    assert (laser_was_off_meanwhile, releases) == ([True], [False])
+    assert (table.obis.on, releases) == (False, [False])
     recovered.set()
     assert eventually(lambda: table.is_dark)
 

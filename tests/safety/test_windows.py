@@ -1,29 +1,15 @@
-"""A crash with the laser on a socket, and stand-ins for Windows' calls that leave no trace."""
+"""Stand-ins for Windows' calls that leave no trace."""
 
 import ctypes
-import subprocess
-import sys
 import threading
 from types import SimpleNamespace
 from unittest.mock import Mock
 
 from labctl.bench import awake
 from labctl_drivers import _window
-from support.benches import eventually, write_bench
-from support.instruments import Obis
-from support.ports import Loopback
+from support.benches import eventually
 
-CRASH = "import os, labctl; labctl.open_bench('bench.toml').light_on(); os._exit(3)"
 WINDOWS = SimpleNamespace(platform="win32")
-
-
-def test_the_guardian_puts_out_a_laser_on_a_socket_after_a_crash():
-    with Loopback(obis := Obis()) as server:
-        write_bench(laser={"driver": "obis", "port": server.url, "max_power": "5 mW"})
-        # The guardian shares the pipe, so this waits for it too.
-        crash = subprocess.run([sys.executable, "-c", CRASH], stderr=subprocess.PIPE, check=False)
-    assert (crash.returncode, obis.peak_w, obis.on) == (3, 0.005, False)
-    assert b"is now dark" in crash.stderr
 
 
 def test_sleep_is_held_off_by_a_thread_that_lasts_as_long_as_the_bench(monkeypatch):

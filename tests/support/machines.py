@@ -45,8 +45,8 @@ max_exposure = "10 s"
 """
 
 
-def small_bench(folder=Path()):
-    path = folder / "small.toml"
+def small_bench_file():
+    path = Path("small.toml")
     path.write_text(SMALL_BENCH)
     return path
 
@@ -130,7 +130,7 @@ class Focus(Walk):
 
 def focus_run(out, bench="small.toml", **arguments):
     """A run of `Focus` on the small bench's twin."""
-    small_bench()
+    small_bench_file()
     arguments = {"machine": Focus, "steps": 60, "twin": "typical", **arguments}
     return labctl.run(random_qubo(), bench=bench, out=out, **arguments)
 
@@ -168,6 +168,49 @@ class At(Watcher):
     @property
     def light_is_on(self):
         return self.scene.bench["laser"]._is_emitting()
+
+
+class StopInRun(At):
+    def __init__(self, run):
+        super().__init__()
+        self.run, self.started = run, 0
+
+    def start(self, scene):
+        self.started += 1
+        self.step = 10 if self.started == self.run else 0
+        super().start(scene)
+
+
+class StopAfter(Watcher):
+    """Stops a run once its machine has decided so many times."""
+
+    def __init__(self, decisions):
+        self.left = decisions
+
+    def start(self, scene):
+        decide = scene.machine.decide
+
+        def counted(*arguments):
+            self.left -= 1
+            if not self.left:
+                scene.control.stop()
+            return decide(*arguments)
+
+        scene.machine.decide = counted
+
+
+def recorded(run):
+    return [readings.tobytes() for readings in run.readings()]
+
+
+def on_two_threads(machine, default_steps):
+    """A function that runs a digital machine, with its settings as keyword arguments."""
+
+    def run(problem, steps=default_steps, watcher=None, **settings):
+        settings = {"threads": 2, **settings}
+        return labctl.run(problem, machine=machine, steps=steps, settings=settings, watcher=watcher)
+
+    return run
 
 
 def pretend_hardware(monkeypatch):

@@ -7,6 +7,7 @@ import pytest
 
 import labctl
 from support import machines
+from support.benches import eventually
 from support.pages import command_with_page, state
 from support.requirements import need_module
 
@@ -52,7 +53,7 @@ def test_a_run_is_watched_paused_and_stopped(page):
         machine.temperature = 1e6
         twin = {{ preset = "ideal", real_time = true }}
     """)
-    bench = machines.small_bench()
+    bench = machines.small_bench_file()
     words = "run", "endless.toml", "--bench", bench, "--dry-run", "--live", "--out", "record"
     with command_with_page(*words) as (process, link):
         page.goto(link)
@@ -78,8 +79,28 @@ def test_a_run_is_watched_paused_and_stopped(page):
     expect(page.locator("#step")).to_have_text(f"{run.steps:,}")
 
 
+def test_escape_leaves_a_run_with_no_laser_going(page):
+    Path("endless.toml").write_text(f"""
+        steps = 100_000_000
+        problem = {{ generator = "rank-one", spins = 16 }}
+        machine.name = {json.dumps(f"{machines.__file__}:Walk")}
+    """)
+    posted = []
+    page.on("request", lambda sent: sent.method == "POST" and posted.append(sent.url))
+    with command_with_page("run", "endless.toml", "--live") as (_, link):
+        page.goto(link)
+        expect(page.locator("#light-off")).to_be_hidden()
+        page.keyboard.press("Escape")
+        with page.expect_request("**/command/pause"):
+            page.click("#pause")
+        assert posted == [f"{link}command/pause"]
+        expect(page.locator("#status")).to_have_text("paused")
+
+
 def test_aligning_an_uncalibrated_bench(page):
-    with command_with_page("monitor", "--bench", machines.small_bench(), "--twin", "ideal") as (
+    with command_with_page(
+        "monitor", "--bench", machines.small_bench_file(), "--twin", "ideal"
+    ) as (
         process,
         link,
     ):
@@ -104,8 +125,7 @@ def test_aligning_an_uncalibrated_bench(page):
         page.hover("#camera")
         for _ in range(4):
             page.mouse.wheel(0, -100)
-        while not state(link)["choices"]["region"]:
-            page.wait_for_timeout(50)
+        assert eventually(lambda: state(link)["choices"]["region"], 60)
         assert state(link)["choices"]["region"][2] < 128
 
         enter(page, "#power", 6)
@@ -114,6 +134,36 @@ def test_aligning_an_uncalibrated_bench(page):
         expect(page.locator("#light")).to_have_text("laser off")
         page.click("#stop")
         assert process.wait(60) == 0
+
+
+def test_the_controls_raise_no_script_error_before_the_first_frame(page):
+    def use_the_controls():
+        for canvas in ("#camera", "#panel"):
+            page.hover(canvas)
+            page.mouse.wheel(0, -100)
+        for control in ("#log", "#to-spot", "#camera-all", "#camera-fit", "#panel-fit"):
+            page.click(control)
+
+    unanswered = []
+    page.route("**/sample/*", lambda route: unanswered.append(route))
+    with command_with_page(
+        "monitor", "--bench", machines.small_bench_file(), "--twin", "ideal"
+    ) as (
+        _,
+        link,
+    ):
+        page.goto(link)
+        use_the_controls()
+
+        page.route("**/sample/*", lambda route: route.fulfill(status=204))
+        with page.expect_request("**/state"):
+            for route in unanswered:
+                route.fulfill(status=204)
+        use_the_controls()
+
+        expect(page.locator("#camera-note")).to_be_empty()
+        page.route("**/sample/*", lambda route: route.continue_())
+        expect(page.locator("#camera-note")).not_to_be_empty()
 
 
 def test_a_board_shows_its_channels_and_a_lost_connection_shows_too(page):

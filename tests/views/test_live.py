@@ -16,7 +16,7 @@ from labctl.runs.engine.watch import Progress, Watcher, Watchers
 from labctl.views.live.running import EnergyTrace, RunPage, live_page
 from labctl.views.live.server import serving
 from support.benches import eventually
-from support.machines import Focus, Walk, random_qubo, small_bench
+from support.machines import Focus, Walk, random_qubo, small_bench_file
 from support.pages import array, link_in, press, request, state
 from support.requirements import need_module
 
@@ -39,7 +39,7 @@ def served():
 
 
 def run_on_twin(watcher, machine=Focus, steps=10**8, **keys):
-    bench = small_bench()
+    bench = small_bench_file()
     return labctl.run(
         random_qubo(), machine=machine, bench=bench, twin="ideal", steps=steps, watcher=watcher,
         **keys,
@@ -129,8 +129,7 @@ def test_stop_ends_a_run_that_is_still_getting_ready():
     class SlowToStart(Focus):
         def attach(self, bench, calibration, saved=None):
             SlowToStart.twin = bench.twins["fourier"]
-            threading.Thread(target=press, args=(link, "light-off")).start()
-            eventually(lambda: False, 60)
+            press(link, "light-off")  # the server interrupts this thread before it answers
             pytest.fail("nothing interrupted it")
 
     with served() as (link, watcher), pytest.raises(KeyboardInterrupt):

@@ -10,13 +10,11 @@ from labctl import read_problem
 from labctl.problems import Constraints, QuadraticForm, QuadraticProgram
 from labctl.problems.mixed import exact_optimum
 from labctl.runs import replay, resume
-from support.aim import StopAfter, recorded, run
+from support.machines import StopAfter, on_two_threads, recorded
+from support.problems import all_bits
 from support.requirements import public_data
 
-
-def digital(problem, steps=100_000, watcher=None, **settings):
-    settings = {"threads": 2, **settings}
-    return run(problem, "aim-digital", steps=steps, settings=settings, watcher=watcher)
+digital = on_two_threads("aim-digital", default_steps=100_000)
 
 
 def facility_location(sites=10, customers=15, scale=1.0):
@@ -34,7 +32,7 @@ def facility_location(sites=10, customers=15, scale=1.0):
     form = QuadraticForm.of(
         np.diag(np.pad(serving.ravel(), (sites, 0))), np.pad(opening, (0, serving.size))
     )
-    choices = np.arange(1, 2**sites)[:, None] >> np.arange(sites) & 1
+    choices = all_bits(sites)[1:]  # some site must be open
     optimum = (choices @ opening + (1 / (choices @ (1 / serving))).sum(axis=1)).min()
     program = QuadraticProgram(form * scale, rows, binary=np.arange(form.size) < sites)
     return program, optimum * scale
@@ -87,7 +85,7 @@ def test_without_polish_and_with_a_given_penalty_the_answer_is_still_feasible():
 
 
 def test_a_run_resumes_mid_anneal_and_replays_exactly(monkeypatch):
-    monkeypatch.setattr("labctl_experiments.digital.aim.machine._PIECE_S", 1e-4)
+    monkeypatch.setattr("labctl_experiments.digital.workload._BATCH_S", 1e-4)
     program, _ = facility_location()
     whole, stopped = digital(program, 2000), digital(program, 2000, StopAfter(23))
     assert stopped.status == "interrupted"

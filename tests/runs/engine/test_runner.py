@@ -1,4 +1,3 @@
-import itertools
 import signal
 import threading
 from pathlib import Path
@@ -10,6 +9,7 @@ import labctl
 from labctl import DeviceError, InputError
 from labctl.problems import Constraints, QuadraticForm, QuadraticProgram
 from labctl.runs import Machine, Step, Watcher, resume
+from support.benches import eventually
 from support.machines import (
     At,
     Focus,
@@ -18,13 +18,14 @@ from support.machines import (
     focus_run,
     pretend_hardware,
     random_qubo,
-    small_bench,
+    small_bench_file,
 )
+from support.problems import all_bits
 
 
 def test_a_run_finds_the_optimum_that_enumeration_does():
     problem = random_qubo(8)
-    optimum = min(map(problem.objective, itertools.product((0, 1), repeat=8)))
+    optimum = min(map(problem.objective, all_bits(8)))
     run = labctl.run(problem, machine=Walk, steps=1500, settings={"temperature": 30})
     assert run.objective == optimum == problem.objective(run.solution)
     history = run.history()
@@ -89,7 +90,9 @@ def test_seconds_are_counted_on_the_bench_clock():
 def test_seconds_are_refused_if_no_time_would_ever_pass():
     timeless = type("Timeless", (Walk,), {"default_bench": "fourier"})
     with pytest.raises(InputError, match="Give steps"):
-        labctl.run(random_qubo(), machine=timeless, bench=small_bench(), simulate=True, seconds=1)
+        labctl.run(
+            random_qubo(), machine=timeless, bench=small_bench_file(), simulate=True, seconds=1
+        )
 
 
 def test_drift_is_checked_at_its_interval():
@@ -160,10 +163,12 @@ def test_a_pause_holds_the_run_until_another_thread_lets_it_go():
 
     def pause(scene):
         def look_and_proceed():
-            while not (events := labctl.open_run("run").events()):
-                pass
-            seen.append((events[0].kind, labctl.open_run("run").status, watcher.count))
-            scene.control.proceed()
+            try:
+                eventually(lambda: labctl.open_run("run").events())
+                run = labctl.open_run("run")
+                seen.extend((event.kind, run.status, watcher.count) for event in run.events())
+            finally:
+                scene.control.proceed()
 
         scene.control.pause()
         threading.Thread(target=look_and_proceed).start()
@@ -217,7 +222,7 @@ def test_a_bench_file_means_hardware_unless_the_caller_names_a_twin(
 ):
     opened = pretend_hardware(monkeypatch)
     table = {
-        "bench": str(small_bench()),
+        "bench": str(small_bench_file()),
         "steps": 2,
         "problem": {"generator": "rank-one", "spins": 16},
         "twin": {"seed": 5},
@@ -228,7 +233,7 @@ def test_a_bench_file_means_hardware_unless_the_caller_names_a_twin(
 
 def test_a_digital_machine_leaves_a_given_bench_shut(monkeypatch):
     opened = pretend_hardware(monkeypatch)
-    run = labctl.run(random_qubo(), machine=Walk, bench=small_bench())
+    run = labctl.run(random_qubo(), machine=Walk, bench=small_bench_file())
     assert not opened
     assert "no bench or twin is opened" in run.notes[0]
 
