@@ -63,6 +63,8 @@ def _forecast(ahead: Forecast) -> Iterator[tuple[str, str]]:
         noise = f"{number(ahead.energy_noise, 3)} rms"
         if flip := ahead.flip_energy:
             noise += f"; a flip at a random state changes the energy by {number(flip, 3)}"
+            if move := ahead.move_energy:
+                noise += f", and this run's moves by {number(move, 3)}"
         yield "Energy noise", noise
     for warning in ahead.warnings():
         yield "Warning", warning
