@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from labctl.bench import Bench, BenchPlan
+from labctl.bench import Bench, BenchPlan, BenchSpec
 from labctl.calibrations import Calibration
 from labctl.calibrations.opening import kept_calibration
 from labctl.devices import AimBoard, Camera, CameraSettings, Laser, LaserSettings
@@ -21,9 +21,10 @@ from labctl.errors import (
     LabctlError,
     TransientError,
 )
+from labctl.optics import CameraMap
 from labctl.stored import Tree
 from labctl.views.live.choices import Choices, aligning_power_w
-from labctl.views.live.patterns import PATTERNS, brightest_level, expected_geometry, grey_levels
+from labctl.views.live.patterns import PATTERNS, brightest_level, grey_levels
 from labctl.views.live.server import serving
 from labctl.views.live.spot import Spot, measure_spot
 from labctl.views.live.subject import Sample, Subject, traces_sample
@@ -65,7 +66,7 @@ class Alignment(Subject):
         self.bench = bench
         self._plan = plan
         self._calibration = calibration
-        self._geometry = expected_geometry(bench.spec, calibration)
+        self._map = _camera_map(bench.spec, calibration)
         self._laser: Laser[LaserSettings] | None = bench.get("laser")
         self._choices = Choices.first(self._laser)
         self._applied: Choices | None = None
@@ -146,9 +147,10 @@ class Alignment(Subject):
 
     def _look(self, camera: Camera[CameraSettings]) -> None:
         centre, core_px = camera.area.centre, _SMALLEST_CORE_PX
-        if geometry := self._geometry:
-            centre = geometry.origin_px[0], geometry.origin_px[1]
-            core_px = max(geometry.first_null_px(self.bench["slm"].settings), core_px)
+        if camera_map := self._map:
+            centre = camera_map.origin_px[0], camera_map.origin_px[1]
+            first_null_px = camera_map.scale / min(self.bench["slm"].shape)
+            core_px = max(first_null_px, core_px)
         window = self._choices.window(camera.area, centre)
         counts = camera.grab(window)
         self._spot = spot = measure_spot(counts, window, core_px)
@@ -172,10 +174,10 @@ class Alignment(Subject):
 
     @override
     def state(self) -> Tree:
-        spot, geometry = self._spot, self._geometry
-        notes = [f"Using {self._plan.describe()}."]
-        if geometry:
-            source = "calibration" if geometry.calibrated else "bench file, with no calibration"
+        spot, notes = self._spot, [f"Using {self._plan.describe()}."]
+        if self._map:
+            calibrated = "geometry" in self._calibration
+            source = "calibration" if calibrated else "bench file, with no calibration"
             notes.append(f"Expected spots are from the {source}.")
         return {
             "mode": "alignment",
@@ -194,13 +196,16 @@ class Alignment(Subject):
         }
 
     def _expected_spots(self) -> list[Tree]:
-        if (geometry := self._geometry) is None:
+        if (camera_map := self._map) is None:
             return []
         choices = self._choices
         orders = np.array(PATTERNS[choices.pattern].orders)
         return [
-            {"label": "zero order", "at": geometry.origin_px},
-            *({"label": "", "at": geometry.spot(order / choices.period_px)} for order in orders),
+            {"label": "zero order", "at": camera_map.origin_px},
+            *(
+                {"label": "", "at": camera_map.pixels(order / choices.period_px)}
+                for order in orders
+            ),
         ]
 
     @override
@@ -219,6 +224,16 @@ class Alignment(Subject):
             self.bench.make_safe()  # `run` may be waiting for a laser to start
         else:
             raise InputError(f"Alignment takes choose, light-on, light-off and stop, not {name!r}.")
+
+
+def _camera_map(spec: BenchSpec, calibration: Calibration) -> CameraMap | None:
+    """As calibrated, or else as the bench file implies, if it says enough."""
+    optics = spec.optics
+    if {"slm", "camera"} <= spec.devices.keys() and (
+        "geometry" in calibration or (optics.wavelength_m and optics.focal_length_m)
+    ):
+        return CameraMap.of(spec, calibration)
+    return None
 
 
 def _adjust_exposure(camera: Camera[CameraSettings], peak: float) -> None:

@@ -1,4 +1,4 @@
-"""Test patterns for aligning a phase panel, and where their spots should fall."""
+"""Test patterns for aligning a phase panel."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.arrays import Array, Floats, Ints
-from labctl.bench import BenchSpec
 from labctl.calibrations import Calibration
-from labctl.devices import CameraSettings, SlmSettings
+from labctl.devices import SlmSettings
 
 
 class Pattern(NamedTuple):
@@ -69,34 +68,3 @@ def brightest_level(panel: SlmSettings, calibration: Calibration) -> int:
     if "amplitude" in calibration:
         return int(calibration["amplitude"]["dark_to_bright"][-1])
     return min(round(panel.two_pi_level / 2), panel.max_level)
-
-
-class Geometry(NamedTuple):
-    """pixel = origin_px + px_per_cycle @ frequency"""
-
-    origin_px: Floats
-    px_per_cycle: Floats
-    calibrated: bool
-
-    def spot(self, frequency: Floats) -> Floats:
-        """The camera's (row, column) for a grating's frequency, in cycles a panel pixel."""
-        return self.origin_px + self.px_per_cycle @ frequency
-
-    def first_null_px(self, panel: SlmSettings) -> float:
-        """The radius of the smallest spot that the panel can make."""
-        return float(np.sqrt(abs(np.linalg.det(self.px_per_cycle))) / min(panel.shape))
-
-
-def expected_geometry(spec: BenchSpec, calibration: Calibration) -> Geometry | None:
-    """As calibrated, or else as the bench file implies, if it says enough."""
-    if "geometry" in calibration:
-        found = calibration["geometry"]
-        return Geometry(found["origin_px"], found["px_per_cycle"], calibrated=True)
-    optics = spec.optics
-    if not (
-        {"slm", "camera"} <= spec.devices.keys() and optics.wavelength_m and optics.focal_length_m
-    ):
-        return None
-    panel, camera = spec.settings("slm", SlmSettings), spec.settings("camera", CameraSettings)
-    scale = spec.wavelength_times_focal_length() / (camera.pitch_m * panel.pitch_m)
-    return Geometry(np.array(camera.area.centre), scale * np.eye(2), calibrated=False)
