@@ -5,7 +5,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import labctl
 from benchmarks.light import MACHINES
 from labctl.cores import one_blas_thread
-from support.machines import At
+from support.watchers import At
 
 
 def threads():

@@ -11,7 +11,8 @@ import pytest
 import labctl
 from labctl.runs import resume
 from support import machines
-from support.machines import At, small_bench_file
+from support.machines import small_bench_file
+from support.watchers import At
 
 WALK, FOCUS = (f"{machines.__file__}:{name}" for name in ("Walk", "Focus"))
 SIXTEEN = ("--set", "problem.generator=rank-one", "--set", "problem.spins=16")

@@ -15,8 +15,8 @@ from labctl.testing import AimBoardSuite
 from labctl_simulators.aim.firmware import Firmware
 from labctl_simulators.aim.server import serving
 from support.aim import board_calibration, board_file, twin_plan
-from support.machines import recorded
 from support.problems import generated
+from support.runs import recorded
 
 ADDRESSES = {"port": "socket://127.0.0.1:{}", "resource": "TCPIP0::127.0.0.1::{}::SOCKET"}
 

@@ -10,7 +10,7 @@ from labctl.bench.spec import BUNDLED_FOLDER
 from labctl.calibrations import read_calibration
 from labctl.optics import Readout, open_optics
 from labctl.problems import Ising, load_problem
-from support.machines import pretend_hardware
+from support.benches import pretend_hardware
 
 ONE_PANEL = "fourier-one-panel"
 MAGNET = Ising.low_rank([np.linspace(0.5, 1, 36)])

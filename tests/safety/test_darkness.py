@@ -17,7 +17,9 @@ from labctl.runs import Watcher, resume
 from labctl.runs.engine.watch import Watchers
 from labctl.views.live.running import RunPage
 from labctl_simulators.fourier.devices import TwinLaser
-from support.machines import At, Focus, focus_run, pretend_hardware, small_bench_file
+from support.benches import pretend_hardware
+from support.machines import Focus, focus_run, small_bench_file
+from support.watchers import At
 
 STAGES = [{"do": "anneal", "steps": 5}, {"do": "calibrate", "routines": ["dark"]}, {"do": "anneal"}]
 

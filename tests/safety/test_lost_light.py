@@ -12,7 +12,8 @@ from labctl.devices import Camera, Laser
 from labctl.optics import Readout, lay_out
 from labctl.runs import replay, resume
 from support.fourier import calibrated
-from support.machines import At, assert_same_run
+from support.runs import assert_same_run
+from support.watchers import At
 
 RUNS = {**MACHINES, "partition": PARTITION}
 

@@ -1,10 +1,12 @@
-"""Bench files for hardware, written from keyword arguments."""
+"""Benches of hardware: their files, stand-ins for them, and waiting for their devices."""
 
 import json
 import time
 from pathlib import Path
 
 import labctl
+from labctl.bench import Bench
+from labctl.bench.simulated import SimulatedBench
 
 
 def write_bench(path="bench.toml", focal_length="300 mm", **devices):
@@ -33,3 +35,16 @@ def eventually(condition, limit_s=20.0):
             return False
         time.sleep(0.005)
     return True
+
+
+def pretend_hardware(monkeypatch):
+    """Make bench files open stand-ins that nothing can tell from hardware. Returns those opened."""
+    opened = []
+
+    def hardware_bench(spec):
+        twin = SimulatedBench(spec, {"preset": "typical"}, len(opened))
+        opened.append(Bench(spec, twin.clock, dict(twin)))
+        return opened[-1]
+
+    monkeypatch.setattr("labctl.bench.plan.hardware_bench", hardware_bench)
+    return opened

@@ -7,11 +7,9 @@ import numpy as np
 
 import labctl
 from labctl import Window
-from labctl.bench import Bench
-from labctl.bench.simulated import SimulatedBench
 from labctl.errors import SaturationError
 from labctl.problems import Qubo
-from labctl.runs import Machine, Step, Watcher
+from labctl.runs import Machine, Step
 from labctl.settings import Settings
 
 SMALL_BENCH = """
@@ -135,92 +133,5 @@ def focus_run(out, bench="small.toml", **arguments):
     return labctl.run(random_qubo(), bench=bench, out=out, **arguments)
 
 
-def assert_same_run(one, other):
-    for name, column in one.history().items():
-        if name != "time_s" or one.facts["bench"]:
-            np.testing.assert_array_equal(column, other.history()[name], err_msg=name)
-    assert [r.tolist() for r in one.readings()] == [r.tolist() for r in other.readings()]
-    assert one.solution.tolist() == other.solution.tolist()
-
-
 def walk(out=None, **arguments):
     return labctl.run(random_qubo(), machine=Walk, out=out, **arguments)
-
-
-class At(Watcher):
-    """Calls `action(scene)` during the measurement of a step."""
-
-    def __init__(self, step=0, action=lambda scene: scene.control.stop()):
-        self.step, self.action = step, action
-
-    def start(self, scene):
-        self.scene, self.count = scene, 0
-        measure = scene.machine.measure
-
-        def counted(proposal):
-            self.count += 1
-            if self.count == self.step:
-                self.action(scene)
-            return measure(proposal)
-
-        scene.machine.measure = counted
-
-    @property
-    def light_is_on(self):
-        return self.scene.bench["laser"]._is_emitting()
-
-
-class StopInRun(At):
-    def __init__(self, run):
-        super().__init__()
-        self.run, self.started = run, 0
-
-    def start(self, scene):
-        self.started += 1
-        self.step = 10 if self.started == self.run else 0
-        super().start(scene)
-
-
-class StopAfter(Watcher):
-    """Stops a run once its machine has decided so many times."""
-
-    def __init__(self, decisions):
-        self.left = decisions
-
-    def start(self, scene):
-        decide = scene.machine.decide
-
-        def counted(*arguments):
-            self.left -= 1
-            if not self.left:
-                scene.control.stop()
-            return decide(*arguments)
-
-        scene.machine.decide = counted
-
-
-def recorded(run):
-    return [readings.tobytes() for readings in run.readings()]
-
-
-def on_two_threads(machine, default_steps):
-    """A function that runs a digital machine, with its settings as keyword arguments."""
-
-    def run(problem, steps=default_steps, watcher=None, **settings):
-        settings = {"threads": 2, **settings}
-        return labctl.run(problem, machine=machine, steps=steps, settings=settings, watcher=watcher)
-
-    return run
-
-
-def pretend_hardware(monkeypatch):
-    """Make bench files open stand-ins that nothing can tell from hardware. Returns those opened."""
-    opened = []
-
-    def hardware_bench(spec):
-        twin = SimulatedBench(spec, {"preset": "typical"}, len(opened))
-        opened.append(Bench(spec, twin.clock, dict(twin)))
-        return opened[-1]
-
-    monkeypatch.setattr("labctl.bench.plan.hardware_bench", hardware_bench)
-    return opened

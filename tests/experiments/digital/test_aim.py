@@ -12,9 +12,10 @@ from labctl_experiments.digital.aim.kernels import Gains
 from labctl_experiments.digital.aim.models import model_of
 from labctl_experiments.digital.aim.pacing import Pacing
 from labctl_experiments.digital.aim.polish import merged
-from support.machines import StopAfter, on_two_threads, recorded
 from support.problems import generated
 from support.requirements import public_data
+from support.runs import on_two_threads, recorded
+from support.watchers import StopAfter
 
 digital = on_two_threads("aim-digital", default_steps=3000)
 

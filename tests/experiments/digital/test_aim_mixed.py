@@ -10,9 +10,10 @@ from labctl import read_problem
 from labctl.problems import Constraints, QuadraticForm, QuadraticProgram
 from labctl.problems.mixed import exact_optimum
 from labctl.runs import replay, resume
-from support.machines import StopAfter, on_two_threads, recorded
 from support.problems import all_bits
 from support.requirements import public_data
+from support.runs import on_two_threads, recorded
+from support.watchers import StopAfter
 
 digital = on_two_threads("aim-digital", default_steps=100_000)
 

@@ -8,8 +8,9 @@ from labctl.problems import Ising
 from labctl.problems.mixed import exact_optimum
 from labctl.runs import replay, resume
 from labctl_experiments.digital.tempering.chains import Sampler
-from support.machines import StopAfter, on_two_threads, recorded
 from support.problems import all_spins, generated
+from support.runs import on_two_threads, recorded
+from support.watchers import StopAfter
 
 tempered = on_two_threads("parallel-tempering", default_steps=2000)
 

@@ -12,8 +12,9 @@ from labctl_experiments.optical.aim.search import GainSearch
 from labctl_experiments.optical.aim.steady import steady_from
 from labctl_experiments.protocols.aim_settlement import three_transactions
 from support.aim import board_file
-from support.machines import StopAfter, recorded
 from support.problems import generated
+from support.runs import recorded
+from support.watchers import StopAfter
 
 on_the_board = partial(labctl.run, machine="aim")
 

@@ -7,8 +7,9 @@ import labctl
 from labctl import InputError
 from labctl.problems import Ising, load_problem
 from labctl.runs import replay, replay_blind, resume
-from support.machines import At, assert_same_run
 from support.problems import all_spins
+from support.runs import assert_same_run
+from support.watchers import At
 
 ONE_PANEL = {"bench": "fourier-one-panel"}
 

@@ -14,8 +14,9 @@ from labctl.views import write_report
 from labctl_experiments.optical.monte_carlo import MonteCarlo, MonteCarloSettings
 from labctl_experiments.optical.monte_carlo.averages import BlockSums
 from labctl_experiments.protocols.curie_weiss import curie_weiss, exact_magnetisation
-from support.machines import At, assert_same_run
 from support.problems import all_spins
+from support.runs import assert_same_run
+from support.watchers import At
 
 _RNG = np.random.default_rng(2)
 GLASS = Ising(np.triu(_RNG.normal(size=(10, 10)), 1) / np.sqrt(10))

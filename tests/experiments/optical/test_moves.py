@@ -10,7 +10,8 @@ from labctl.problems import Ising, load_problem
 from labctl.runs import Task, replay, replay_blind, resume
 from labctl_experiments.optical.pspim import ParallelSpim, ParallelSpimSettings
 from labctl_experiments.optical.spim import Spim, SpimSettings
-from support.machines import At, assert_same_run
+from support.runs import assert_same_run
+from support.watchers import At
 
 RING = Ising(np.roll(np.eye(16), 1, axis=1))
 SITES = load_problem({"generator": "placement", "grid": 6}, "test")

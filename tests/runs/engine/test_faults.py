@@ -6,7 +6,9 @@ from labctl import DeviceError, InputError
 from labctl.bench import plan_bench
 from labctl.errors import InterlockError, TransientError
 from labctl.runs import resume
-from support.machines import At, Focus, assert_same_run, focus_run, small_bench_file
+from support.machines import Focus, focus_run, small_bench_file
+from support.runs import assert_same_run
+from support.watchers import At
 
 PASSING = ("lost", "late", "stale", "saturated", "garbled")
 

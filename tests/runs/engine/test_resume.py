@@ -13,16 +13,11 @@ from labctl.bench import plan_bench
 from labctl.calibrations.opening import open_calibrated
 from labctl.calibrations.procedure import calibrate
 from labctl.runs import replay, resume
-from support.benches import eventually
-from support.machines import (
-    SMALL_BENCH,
-    At,
-    Focus,
-    assert_same_run,
-    focus_run,
-    pretend_hardware,
-)
+from support.benches import eventually, pretend_hardware
+from support.machines import SMALL_BENCH, Focus, focus_run
 from support.requirements import ROOT
+from support.runs import assert_same_run
+from support.watchers import At
 
 FAULTY = {"faults": {"stale": 0.1, "lost": 0.05, "saturated": 0.05}}
 STAGES = [
@@ -79,7 +74,8 @@ def test_every_machine_resumes_and_replays_exactly(machine, problem, steps):
 _CHILD = f"""
 import time
 import labctl.runs.engine.loop as loop
-from support.machines import At, focus_run
+from support.watchers import At
+from support.machines import focus_run
 loop._SHOW_EVERY_S = loop._SAVE_EVERY_S = 0.002  # so that kills often land within a commit
 never_finish = At(600, lambda scene: time.sleep(900))
 focus_run("run", steps=600, twin={FAULTY}, watcher=never_finish)

@@ -9,18 +9,11 @@ import labctl
 from labctl import DeviceError, InputError
 from labctl.problems import Constraints, QuadraticForm, QuadraticProgram
 from labctl.runs import Machine, Step, Watcher, resume
-from support.benches import eventually
-from support.machines import (
-    At,
-    Focus,
-    Walk,
-    assert_same_run,
-    focus_run,
-    pretend_hardware,
-    random_qubo,
-    small_bench_file,
-)
+from support.benches import eventually, pretend_hardware
+from support.machines import Focus, Walk, focus_run, random_qubo, small_bench_file
 from support.problems import all_bits
+from support.runs import assert_same_run
+from support.watchers import At
 
 
 def test_a_run_finds_the_optimum_that_enumeration_does():

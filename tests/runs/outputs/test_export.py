@@ -7,8 +7,9 @@ import pytest
 import labctl
 from labctl import InputError
 from labctl.runs import Study, export
-from support.machines import At, Walk, focus_run, random_qubo
+from support.machines import Walk, focus_run, random_qubo
 from support.requirements import need_module
+from support.watchers import At
 
 
 def read_csv(path):

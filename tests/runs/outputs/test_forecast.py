@@ -8,16 +8,9 @@ from labctl import CalibrationError
 from labctl.problems import Ising
 from labctl.runs import forecast
 from labctl.runs.outputs.forecasting import energy_noise
-from support.machines import (
-    SMALL_BENCH,
-    At,
-    Focus,
-    Walk,
-    focus_run,
-    pretend_hardware,
-    random_qubo,
-    small_bench_file,
-)
+from support.benches import pretend_hardware
+from support.machines import SMALL_BENCH, Focus, Walk, focus_run, random_qubo, small_bench_file
+from support.watchers import At
 
 
 def test_a_dry_run_opens_no_device_and_reports_what_the_twin_met(monkeypatch):

@@ -9,7 +9,9 @@ import labctl
 from labctl import InputError, LabctlError
 from labctl.runs import replay, resume
 from labctl.runs.record import recorder
-from support.machines import At, Focus, Walk, assert_same_run, focus_run, random_qubo, walk
+from support.machines import Focus, Walk, focus_run, random_qubo, walk
+from support.runs import assert_same_run
+from support.watchers import At
 
 
 def sql(folder, statement):

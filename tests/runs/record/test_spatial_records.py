@@ -6,7 +6,7 @@ import pytest
 import labctl
 from labctl.problems.spatial import TargetImage
 from labctl.runs import replay, resume
-from support.machines import At
+from support.watchers import At
 
 PLACEMENT = {"problem": {"generator": "placement", "grid": 8}}
 ON_SPIM = {"machine": "spim", "bench": "fourier-one-panel", "steps": 80}

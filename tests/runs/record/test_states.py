@@ -10,8 +10,9 @@ import labctl
 from labctl import DeviceError, InputError
 from labctl.problems import load_problem
 from labctl.runs import export, resume
-from support.machines import At, Focus, Walk, focus_run, random_qubo, walk
+from support.machines import Focus, Walk, focus_run, random_qubo, walk
 from support.requirements import need_module
+from support.watchers import At
 
 
 def test_there_is_a_state_for_each_step_and_it_has_that_steps_objective():

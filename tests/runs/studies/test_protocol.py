@@ -5,8 +5,10 @@ import pytest
 import labctl
 from labctl import InputError
 from labctl.runs import Protocol, Study, resume
-from support.machines import Focus, StopInRun, Walk, pretend_hardware, random_qubo, small_bench_file
+from support.benches import pretend_hardware
+from support.machines import Focus, Walk, random_qubo, small_bench_file
 from support.plugins import install_plugin
+from support.watchers import StopInRun
 
 
 def compare(campaign):

@@ -9,15 +9,10 @@ import labctl
 from labctl import InputError
 from labctl.runs import Watcher, open_study, resume
 from support import machines
-from support.machines import (
-    Focus,
-    StopInRun,
-    Walk,
-    focus_run,
-    pretend_hardware,
-    random_qubo,
-)
+from support.benches import pretend_hardware
+from support.machines import Focus, Walk, focus_run, random_qubo
 from support.requirements import need_module
+from support.watchers import StopInRun
 
 GRID = {"machine": {"temperature": [1, 300]}, "twin.seed": [1, 2]}
 
